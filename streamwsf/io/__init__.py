@@ -1,0 +1,1 @@
+"""Files, LSL, ZeroMQ and the simulator: sources and publishers of one chunk type. Internal."""

@@ -1,0 +1,120 @@
+"""The unit in which samples travel, and the interfaces that produce and consume it."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamwsf.errors import InputError
+
+MAX_CHANNELS = 1024
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """What a stream's samples are."""
+
+    fs: float
+    channels: tuple[str, ...]
+    units: tuple[str, ...]
+    content: str = ""
+    """What the stream as a whole says it carries, such as an LSL type of `ECG`."""
+
+    @classmethod
+    def checked(cls, fs: float, labels: Sequence[str], units: Sequence[str], content: str = "") -> Layout:
+        """A layout from a device's or a file's own description: every channel gets a label of its own."""
+        if not (math.isfinite(fs) and fs > 0):
+            raise InputError(f"The sample rate must be a positive number, not {fs:g}. Give the true one with --fs.")
+        if not 1 <= len(labels) <= MAX_CHANNELS:
+            raise InputError(f"There are {len(labels)} channels; a source must have 1 to {MAX_CHANNELS}.")
+        unique: dict[str, None] = {}
+        for index, given in enumerate(labels):
+            label = given.strip() or f"ch{index}"
+            while label in unique:
+                label += f"_{index}"
+            unique[label] = None
+        return cls(float(fs), tuple(unique), tuple(units), content)
+
+
+@dataclass(frozen=True, slots=True)
+class Chunk:
+    """Consecutive samples. An empty chunk announces a layout."""
+
+    layout: Layout
+    samples: NDArray[np.float64]
+    """One row per sample, one column per channel. NaN marks a gap."""
+    times: NDArray[np.float64]
+    """One timestamp per sample, in seconds."""
+    after_loss: bool = False
+    """The transport knows that samples before these may be missing."""
+
+    @classmethod
+    def empty(cls, layout: Layout) -> Chunk:
+        return cls(layout, np.empty((0, len(layout.channels))), np.empty(0))
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> Chunk:
+        return Chunk(self.layout, self.samples[rows], self.times[rows])
+
+
+class ChunkQueue:
+    """Samples of one layout, first in, first out, however they were chunked."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._chunks: deque[Chunk] = deque()
+        self._length = 0
+
+    def __len__(self) -> int:
+        return self._length
+
+    def push(self, chunk: Chunk) -> None:
+        if len(chunk):
+            self._chunks.append(chunk)
+            self._length += len(chunk)
+
+    def pop(self, count: int) -> Chunk:
+        """The oldest `count` samples, which must be there."""
+        if count == 0:
+            return Chunk.empty(self._layout)
+        self._length -= count
+        parts = []
+        while count:
+            part = self._chunks.popleft()
+            if len(part) > count:
+                self._chunks.appendleft(part[count:])
+                part = part[:count]
+            parts.append(part)
+            count -= len(part)
+        samples = np.concatenate([part.samples for part in parts])
+        return Chunk(self._layout, samples, np.concatenate([part.times for part in parts]))
+
+
+Recording = Generator[Chunk, None, None]
+"""Stored or simulated samples, a bounded piece at a time, stamped in seconds from the first."""
+
+
+class Source(Protocol):
+    """Live samples. One thread serves every source, so `read` never waits. The first `read` starts the source."""
+
+    def read(self) -> Chunk | None:
+        """The next samples, or None if none has arrived. Raises EOFError if none ever will."""
+
+    def close(self) -> None: ...
+
+
+class Publisher(Protocol):
+    """A transport's sending side. `send` never waits for a subscriber."""
+
+    def send(self, name: str, stream: str, chunk: Chunk) -> None:
+        """Publish on the stream `raw`, `denoised` or `model` of the source `name`."""
+
+    def close(self) -> None: ...

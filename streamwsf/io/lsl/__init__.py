@@ -1,0 +1,1 @@
+"""The Lab Streaming Layer. Nothing here loads liblsl until it is used."""

@@ -1,0 +1,58 @@
+"""Publishing over LSL."""
+
+import hashlib
+import logging
+import socket
+import time
+from typing import Any
+
+from streamwsf.errors import InputError
+from streamwsf.io.chunk import Chunk, Layout
+from streamwsf.io.lsl import library
+
+log = logging.getLogger(__name__)
+
+_LINGER_S = 0.3  # An outlet drops what it has not sent when it closes, and cannot say when it is done.
+_BUFFER_S = 60  # What a stalled consumer may fall behind.
+# liblsl reads a timestamp of 0 as "now" and -1 as "one step on". A nanosecond later is taken as it is.
+_RESERVED_TIMES = {0.0: 1e-9, -1.0: -1.0 + 1e-9}
+
+
+class LslPublisher:
+    """An outlet per stream: `NAME` for raw samples, otherwise `NAME-<stream>`."""
+
+    def __init__(self) -> None:
+        self._pylsl = library.load()
+        self._outlets: dict[str, tuple[Layout, Any]] = {}
+
+    def send(self, name: str, stream: str, chunk: Chunk) -> None:
+        name = name if stream == "raw" else f"{name}-{stream}"
+        if name not in self._outlets or self._outlets[name][0] != chunk.layout:
+            self._outlets[name] = (chunk.layout, self._open(name, chunk.layout))
+        if len(chunk):
+            _, outlet = self._outlets[name]
+            outlet.push_chunk(chunk.samples, [_RESERVED_TIMES.get(t, t) for t in chunk.times.tolist()])
+
+    def close(self) -> None:
+        if any(outlet.have_consumers() for _, outlet in self._outlets.values()):
+            time.sleep(_LINGER_S)
+        self._outlets.clear()
+
+    def _open(self, name: str, layout: Layout) -> Any:
+        # The id outlives a restart, so that inlets recover, but not a change of layout, which they would not notice.
+        digest = hashlib.sha256(repr((socket.gethostname(), name, layout)).encode()).hexdigest()[:12]
+        info = self._pylsl.StreamInfo(
+            name, layout.content, len(layout.channels), layout.fs, "float32", f"streamwsf-{digest}"
+        )
+        info.set_channel_labels(list(layout.channels))
+        info.set_channel_units(list(layout.units))
+        info.set_channel_types(layout.content or "misc")
+        try:
+            outlet = self._pylsl.StreamOutlet(info, max_buffered=_BUFFER_S)
+        except RuntimeError:
+            raise InputError(
+                f"Cannot open the LSL outlet {name!r}: no port or file descriptor is free. "
+                "Close other outlets, or raise the limit with `ulimit -n`."
+            ) from None
+        log.info("Publishing the LSL stream %s.", name)
+        return outlet

@@ -1,0 +1,49 @@
+"""From what the user calls a source to the source itself."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+from urllib.parse import unquote
+
+from streamwsf.errors import InputError
+from streamwsf.io.chunk import Source
+from streamwsf.io.events import Events
+from streamwsf.io.files import read_file
+from streamwsf.io.lsl import library
+from streamwsf.io.lsl.source import LslSource
+from streamwsf.io.playback import Playback
+from streamwsf.io.zeromq import ZmqSource
+
+
+@dataclass(frozen=True)
+class Address:
+    kind: Literal["lsl", "zmq", "file"]
+    name: str
+    location: str = ""
+    """A ZeroMQ endpoint or a path."""
+
+    @classmethod
+    def parse(cls, text: str) -> "Address":
+        """`lsl:NAME`, `zmq:ENDPOINT/NAME`, or else a path."""
+        kind, colon, rest = text.partition(":")
+        if "\0" in text or not text:
+            raise InputError(f"{text!r} is not a source. Give lsl:NAME, zmq:ENDPOINT/NAME or a file.")
+        if colon and kind == "lsl":
+            if not rest:
+                raise InputError("An LSL source is lsl:NAME. `streamwsf streams` lists the names.")
+            return cls("lsl", rest)
+        if colon and kind == "zmq":
+            endpoint, _, name = rest.rpartition("/")
+            if not (name and endpoint.partition("://")[2]):
+                raise InputError(f"{text!r} is not zmq:ENDPOINT/NAME, such as zmq:tcp://127.0.0.1:5555/bed1.")
+            return cls("zmq", unquote(name), endpoint)
+        return cls("file", Path(text).stem or text, text)
+
+
+def open_source(address: Address, fs: float | None, events: Events) -> Source:
+    """`fs` replaces the rate that the source states."""
+    if address.kind == "lsl":
+        return LslSource(address.name, fs, events)
+    if address.kind == "zmq":
+        return ZmqSource(address.location, address.name, fs, events)
+    return Playback(read_file(Path(address.location), fs), library.clock())

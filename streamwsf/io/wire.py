@@ -1,0 +1,82 @@
+"""The ZeroMQ message format, as docs/wire-format.md states it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from streamwsf.errors import InputError
+from streamwsf.io.chunk import Chunk, Layout
+
+VERSION = 1
+MAX_FRAME_BYTES = 16 * 2**20
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+class _Header(_Versioned):
+    run: str
+    seq: Annotated[int, msgspec.Meta(ge=0)]
+    fs: float
+    channels: tuple[str, ...]
+    units: tuple[str, ...]
+    count: Annotated[int, msgspec.Meta(ge=0)]
+
+
+class Message(NamedTuple):
+    run: str
+    seq: int
+    chunk: Chunk
+
+
+def topic(name: str, stream: str) -> bytes:
+    return f"{name.replace('%', '%25').replace('/', '%2F')}/{stream}".encode()
+
+
+def encode_samples(run: str, seq: int, chunk: Chunk) -> list[bytes]:
+    """The frames that follow the topic."""
+    layout = chunk.layout
+    header = _Header(VERSION, run, seq, layout.fs, layout.channels, layout.units, len(chunk))
+    return [msgspec.json.encode(header), chunk.samples.astype("<f4").tobytes(), chunk.times.astype("<f8").tobytes()]
+
+
+def decode_samples(frames: Sequence[bytes]) -> Message:
+    """Parse the frames that follow the topic. Anything else than a valid message raises InputError."""
+    if len(frames) != 3:
+        raise InputError(f"A sample message has 4 frames, not {len(frames) + 1}.")
+    try:
+        # The version comes first: another version's header may have other keys.
+        version = msgspec.json.decode(frames[0], type=_Versioned).version
+        header = msgspec.json.decode(frames[0], type=_Header) if version == VERSION else None
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"The header is not valid: {error}.") from None
+    if header is None:
+        raise InputError(f"The message has format version {version}; this release reads version {VERSION}.")
+    width = len(header.channels)
+    if len(header.units) != width:
+        raise InputError(f"The header lists {width} channels but {len(header.units)} units.")
+    layout = Layout.checked(header.fs, header.channels, header.units)
+    if len(frames[1]) != 4 * header.count * width or len(frames[2]) != 8 * header.count:
+        raise InputError(
+            f"{header.count} samples of {width} channels take {4 * header.count * width} bytes of float32 and "
+            f"{8 * header.count} of timestamps, not {len(frames[1])} and {len(frames[2])}."
+        )
+    times = np.frombuffer(frames[2], "<f8")
+    if not np.isfinite(times).all():
+        raise InputError("A timestamp is not finite.")
+    with np.errstate(invalid="ignore"):  # A signalling NaN is a gap like any other.
+        samples = np.frombuffer(frames[1], "<f4").astype(np.float64).reshape(header.count, width)
+    return Message(header.run, header.seq, Chunk(layout, samples, times))
+
+
+def encode_shapes(run: str, seq: int, shapes: Mapping[str, object]) -> list[bytes]:
+    """The frame that follows the topic, from a dataclass per channel. NaN becomes null, a complex number [re, im]."""
+    body = {"version": VERSION, "run": run, "seq": seq, "channels": list(shapes), "shapes": list(shapes.values())}
+    return [msgspec.json.encode(body, enc_hook=_plain)]
+
+
+def _plain(value: Any) -> object:
+    return [value.real, value.imag] if type(value) is complex else value.tolist()

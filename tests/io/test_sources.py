@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streamwsf.errors import InputError
+from streamwsf.io import simulator, wire
+from streamwsf.io.playback import Playback
+from streamwsf.io.sources import Address
+
+
+@pytest.mark.parametrize(
+    ("text", "address"),
+    [
+        ("lsl:Polar H10: A1", Address("lsl", "Polar H10: A1")),
+        ("zmq:tcp://127.0.0.1:5555/bed1", Address("zmq", "bed1", "tcp://127.0.0.1:5555")),
+        ("zmq:ipc:///run/ecg/bed1", Address("zmq", "bed1", "ipc:///run/ecg")),
+        ("data/119.hea", Address("file", "119", "data/119.hea")),
+    ],
+)
+def test_addresses(text, address):
+    assert Address.parse(text) == address
+
+
+@pytest.mark.parametrize("text", ["", "lsl:", "zmq:bed1", "zmq:tcp://127.0.0.1:5555", "zmq:tcp://127.0.0.1:5555/"])
+def test_an_incomplete_address_is_refused(text):
+    with pytest.raises(InputError, match="NAME"):
+        Address.parse(text)
+
+
+@given(st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1))
+def test_any_name_can_be_read_back_from_its_topic(name):
+    topic = wire.topic(name, "raw").decode()
+    assert Address.parse(f"zmq:tcp://127.0.0.1:1/{topic.removesuffix('/raw')}").name == name
+
+
+def test_playback_releases_each_sample_once_and_only_when_it_is_due():
+    now = 500.0
+    playback = Playback(simulator.noisy_recording(1, 2.5), lambda: now)
+    assert playback.read().layout == simulator.LAYOUT
+    times = []
+    for now in 500.001 + 0.03 * np.arange(83):
+        while (chunk := playback.read()) is not None:
+            times += chunk.times.tolist()
+        assert now - 1 / 250 < times[-1] <= now
+    now = 600.0
+    times += playback.read().times.tolist()
+    np.testing.assert_allclose(times, 500 + np.arange(625) / 250, rtol=0, atol=1e-9)
+    with pytest.raises(EOFError):
+        playback.read()

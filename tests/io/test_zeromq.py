@@ -1,0 +1,66 @@
+from contextlib import closing
+
+import numpy as np
+import pytest
+import zmq
+
+from streamwsf.errors import InputError
+from streamwsf.io import wire
+from streamwsf.io.chunk import Chunk, Layout
+from streamwsf.io.events import Events
+from streamwsf.io.zeromq import ZmqPublisher, ZmqSource
+
+
+def message(seq, topic=b"bed1/raw"):
+    chunk = Chunk(Layout(100.0, ("II",), ("mV",)), np.full((1, 1), float(seq)), np.array([seq / 100]))
+    return [topic, *wire.encode_samples("run", seq, chunk)]
+
+
+@pytest.fixture
+def link(zmq_socket, endpoint):
+    """A device's socket, a source that it has seen subscribe, and the source's events."""
+    device, events = zmq_socket(zmq.XPUB), Events("bed1")
+    device.xpub_verbose = True
+    device.bind(endpoint)
+    with closing(ZmqSource(endpoint, "bed1", None, events)) as source:
+        assert source.read() is None
+        assert device.recv() == b"\x01bed1/raw"
+        yield device, source, events
+
+
+def test_other_topics_and_bad_messages_are_skipped_and_a_loss_is_marked(link, wait_for):
+    device, source, events = link
+    for frames in (message(0), message(8, b"bed10/raw"), message(9, b"bed1/rawer"), message(1), message(2)[:3]):
+        device.send_multipart(frames)
+    device.send_multipart(message(3))
+    chunks = [wait_for(source.read) for _ in range(3)]
+    assert [(chunk.samples[0, 0], chunk.after_loss) for chunk in chunks] == [(0, False), (1, False), (3, True)]
+    assert (events.counts["malformed"], events.counts["missed"]) == (1, 1)
+
+
+def test_the_source_survives_an_oversize_frame(link, wait_for):
+    device, source, events = link
+    device.send_multipart([b"bed1/raw", bytes(wire.MAX_FRAME_BYTES + 1)])
+    wait_for(lambda: source.read() is None and events.counts["disconnected"] == 1)
+    wait_for(lambda: source.read() is None and device.poll(0) > 0 and device.recv() == b"\x01bed1/raw")
+    device.send_multipart(message(5))
+    assert wait_for(source.read).samples[0, 0] == 5
+
+
+def test_a_bad_endpoint_is_refused_with_an_example():
+    with pytest.raises(InputError, match="looks like"):
+        ZmqPublisher("5556")
+    with pytest.raises(InputError, match="looks like"):
+        ZmqSource("tcp://127.0.0.1", "bed1", None, Events("bed1")).read()
+
+
+def test_a_port_in_use_is_refused(endpoint):
+    with closing(ZmqPublisher(endpoint)), pytest.raises(InputError, match="another port"):
+        ZmqPublisher(endpoint)
+
+
+def test_publishing_never_replaces_a_file(tmp_path):
+    (tmp_path / "notes").write_text("keep")
+    with pytest.raises(InputError, match="replace"):
+        ZmqPublisher(f"ipc://{tmp_path}/notes")
+    assert (tmp_path / "notes").read_text() == "keep"
