@@ -1,0 +1,1 @@
+"""Source, engines, sinks: the live pipeline and its configuration. Internal."""

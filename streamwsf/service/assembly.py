@@ -1,0 +1,48 @@
+"""From a configuration to pipelines that are ready to serve."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+
+import numpy as np
+
+from streamwsf import Denoiser
+from streamwsf.io.events import Events
+from streamwsf.io.lsl import library
+from streamwsf.io.lsl.publisher import LslPublisher
+from streamwsf.io.sources import open_source
+from streamwsf.io.zeromq import ZmqPublisher
+from streamwsf.service.config import Config
+from streamwsf.service.pipeline import Pipeline
+from streamwsf.service.sinks import Sink, StreamSink, ZmqSink
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def open_pipelines(config: Config, extra_sinks: Sequence[Sink] = ()) -> Iterator[list[Pipeline]]:
+    """Whatever can be refused is refused before the engine is compiled, and no stream is read before it is."""
+    if config.lan:
+        library.load(lan=True)
+    with ExitStack() as stack:
+        sinks = list(extra_sinks)
+        pipelines = []
+        for source_config in config.sources:
+            events = Events(source_config.output_name)
+            source = stack.enter_context(closing(open_source(source_config.address, source_config.fs, events)))
+            pipelines.append(Pipeline(source_config, source, events, sinks))
+        if config.lsl:
+            sinks.append(StreamSink(stack.enter_context(closing(LslPublisher()))))
+        if config.zmq is not None:
+            sinks.append(ZmqSink(stack.enter_context(closing(ZmqPublisher(config.zmq)))))
+        warm_up()
+        yield pipelines
+
+
+def warm_up() -> None:
+    """Compile or load the engine now, rather than while samples are waiting."""
+    log.info("Loading the engine. The first run compiles it, which can take a minute.")
+    denoiser = Denoiser(250, profile="ecg")
+    denoiser.process(np.zeros(250))
+    denoiser.wave_shape()
+    denoiser.flush()

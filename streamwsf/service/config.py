@@ -1,0 +1,130 @@
+"""The one configuration model behind both flags and TOML, as docs/configuration.md states it."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+
+from streamwsf.engine.settings import CRITERIA, PROFILES
+from streamwsf.errors import InputError
+from streamwsf.io.sources import Address
+
+VERSION = 1
+_MAX_FILE_BYTES = 4 * 2**20
+
+_Positive = Annotated[float, msgspec.Meta(gt=0, le=1e9)]  # The upper bound keeps infinity out.
+
+
+class Tuning(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """The `Denoiser` overrides that only make sense for one profile."""
+
+    band_hz: tuple[_Positive, _Positive] | None = None
+    delay_s: _Positive | None = None
+    hop_s: _Positive | None = None
+    window_s: _Positive | None = None
+
+
+class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    input: str
+    name: Annotated[str, msgspec.Meta(min_length=1)] | None = None
+    channels: tuple[str, ...] = ()
+    fs: _Positive | None = None
+    profile: str | None = None
+    criterion: str | None = None
+    mains_hz: Annotated[float, msgspec.Meta(ge=0, le=1e9)] | None = None
+    tuning: dict[str, Tuning] = {}
+
+    def __post_init__(self) -> None:
+        Address.parse(self.input)
+        for profile in (self.profile, *self.tuning):
+            _check_choice("profile", profile, PROFILES)
+        _check_choice("criterion", self.criterion, CRITERIA)
+
+    @property
+    def address(self) -> Address:
+        return Address.parse(self.input)
+
+    @property
+    def output_name(self) -> str:
+        return self.name or self.address.name
+
+    def overrides(self, profile: str) -> dict[str, Any]:
+        """The keyword arguments of a `Denoiser` for this source's channels of one profile."""
+        tuning = msgspec.structs.asdict(self.tuning.get(profile, Tuning()))
+        return {"criterion": self.criterion, "mains_hz": self.mains_hz, **tuning}
+
+
+class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    sources: Annotated[tuple[SourceConfig, ...], msgspec.Meta(min_length=1)] = msgspec.field(name="source")
+    version: int = VERSION
+    lsl: bool = False
+    zmq: str | None = None
+    lan: bool = False
+    seconds: _Positive | None = None
+
+    def __post_init__(self) -> None:
+        names: set[str] = set()
+        for name in (source.output_name for source in self.sources):
+            if name in names:
+                raise InputError(f"Two sources would publish as {name!r}. Give each its own `name`")
+            names.add(name)
+        for name in names:
+            stem, _, suffix = name.rpartition("-")
+            if suffix in PROFILES and stem in names:
+                raise InputError(f"{name!r} is kept for the {suffix} channels of {stem!r}. Choose another `name`")
+
+
+def build_config(settings: Mapping[str, Any]) -> Config:
+    """Check settings that are laid out as in the TOML file."""
+    if (version := settings.get("version", VERSION)) != VERSION:
+        raise InputError(f"The configuration has version {version!r}; this release reads version {VERSION}.")
+    try:
+        return msgspec.convert(settings, Config)
+    except msgspec.ValidationError as error:
+        raise InputError(_explain(str(error))) from None
+
+
+def load_config(path: Path, overrides: Mapping[str, Any]) -> Config:
+    """Read a TOML file. `overrides` replace its top-level keys. Its relative paths start at its own folder."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MAX_FILE_BYTES + 1)
+        if len(content) > _MAX_FILE_BYTES:
+            raise InputError("A configuration may be 4 MiB at most. Is this the right file?")
+        config = build_config({**tomllib.loads(content.decode("utf-8-sig")), **overrides})
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    sources = [
+        msgspec.structs.replace(source, input=str(path.parent / source.input))
+        if source.address.kind == "file"
+        else source
+        for source in config.sources
+    ]
+    return msgspec.structs.replace(config, sources=tuple(sources))
+
+
+def _check_choice(what: str, value: str | None, choices: Collection[str]) -> None:
+    if value is not None and value not in choices:
+        raise InputError(f"There is no {what} {value!r}. Choose from {', '.join(choices)}")
+
+
+def _explain(problem: str) -> str:
+    """msgspec's message, in the words of a configuration file."""
+    message, _, place = problem.partition(" - at `$.")
+    if unknown := re.fullmatch("Object contains unknown field `(.*)`", message, re.DOTALL):
+        table = Tuning if "tuning" in place else SourceConfig if place else Config
+        keys = table.__struct_encode_fields__
+        close = difflib.get_close_matches(unknown[1], keys, n=1)
+        remedy = f"Did you mean `{close[0]}`?" if close else f"The keys here are {', '.join(keys)}."
+        message = f"Unknown key `{unknown[1]}`. {remedy}"
+    message = message.replace("Object missing required field", "Missing key").replace(" | null", "")
+    message += "" if message.endswith((".", "?")) else "."
+    return f"{message} (at `{place})" if place else message

@@ -1,0 +1,50 @@
+"""The one thread that serves every source."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Sequence
+
+from streamwsf.errors import InputError
+from streamwsf.service.pipeline import Pipeline
+
+log = logging.getLogger(__name__)
+
+POLL_S = 0.004  # The most that an idle loop adds to the latency. LSL inlets cannot be waited on together.
+_DRAIN_S = 0.3
+
+
+def serve(pipelines: Sequence[Pipeline], stopped: Callable[[], bool], seconds: float | None = None) -> None:
+    """Run until `stopped()`, `seconds` or the end of every source, then flush.
+
+    A source that fails ends alone. Its error is raised once the others are done.
+    """
+    failures: list[Exception] = []
+
+    def step(pipeline: Pipeline) -> bool:
+        try:
+            return pipeline.step(time.monotonic())
+        except Exception as error:
+            failures.append(InputError(f"{pipeline.name}: {error}") if isinstance(error, InputError) else error)
+            if len(pipelines) > 1:
+                trace = not isinstance(error, InputError)
+                log.error("%s has stopped; the other sources go on. %s", pipeline.name, error, exc_info=trace)
+            pipeline.end()
+            return False
+
+    def step_all() -> bool:
+        return sum(map(step, pipelines)) > 0
+
+    try:
+        deadline = time.monotonic() + (seconds or math.inf)
+        while not (stopped() or time.monotonic() >= deadline or all(pipeline.ended for pipeline in pipelines)):
+            if not step_all():
+                time.sleep(POLL_S)
+        deadline = time.monotonic() + _DRAIN_S
+        while step_all() and time.monotonic() < deadline:
+            pass
+    finally:
+        for pipeline in pipelines:
+            pipeline.end()
+    if failures:
+        raise failures[0]

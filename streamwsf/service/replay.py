@@ -1,0 +1,38 @@
+"""Publishing a recording raw, as a device would."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+
+from streamwsf.io.chunk import Publisher
+from streamwsf.io.events import Events
+from streamwsf.io.lsl import library
+from streamwsf.io.lsl.publisher import LslPublisher
+from streamwsf.io.sources import open_source
+from streamwsf.io.zeromq import ZmqPublisher
+from streamwsf.service.config import Config
+
+_POLL_S = 0.005
+
+
+def replay(config: Config, stopped: Callable[[], bool]) -> None:
+    """Publish the configuration's one source until it ends, `stopped()` or its `seconds` have passed."""
+    (source_config,) = config.sources
+    name = source_config.output_name
+    if config.lan:
+        library.load(lan=True)
+    with ExitStack() as stack, suppress(EOFError):
+        source = stack.enter_context(closing(open_source(source_config.address, source_config.fs, Events(name))))
+        publishers: list[Publisher] = []
+        if config.lsl:
+            publishers.append(stack.enter_context(closing(LslPublisher())))
+        if config.zmq is not None:
+            publishers.append(stack.enter_context(closing(ZmqPublisher(config.zmq))))
+        deadline = time.monotonic() + (config.seconds or math.inf)
+        while not stopped() and time.monotonic() < deadline:
+            if (chunk := source.read()) is None:
+                time.sleep(_POLL_S)
+                continue
+            for publisher in publishers:
+                publisher.send(name, "raw", chunk)

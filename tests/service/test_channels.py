@@ -1,0 +1,56 @@
+import pytest
+
+from streamwsf.errors import InputError
+from streamwsf.io.chunk import Layout
+from streamwsf.service.channels import choose_channels, profile_of
+
+
+def layout(*labels, content=""):
+    return Layout(250.0, labels, ("",) * len(labels), content)
+
+
+MONITOR = layout("II", "V", "PLETH", "ABP", "a:b")
+
+
+@pytest.mark.parametrize(
+    ("profile", "labels"),
+    [
+        ("ecg", ["MLII", "aVR", "V5", "Lead II", "ECG1", "chest_ekg"]),
+        ("ppg", ["PLETH", "PPG green", "BVP"]),
+        ("resp", ["RESP", "RSP", "Respiration"]),
+        (None, ["EEG", "IV", "response", "SpO2", "ch0", ""]),
+    ],
+)
+def test_a_label_picks_the_profile(profile, labels):
+    assert {profile_of(label) for label in labels} == {profile}
+
+
+@pytest.mark.parametrize(
+    ("source", "requests", "profile", "expected"),
+    [
+        (MONITOR, (), None, {"ecg": [0, 1], "ppg": [2]}),
+        (MONITOR, (), "ecg", {"ecg": [0, 1]}),
+        (MONITOR, ("pleth", "1", "ABP:ppg"), None, {"ppg": [2, 3], "ecg": [1]}),
+        (MONITOR, ("II", "a:b", "V:ecg"), "generic", {"generic": [0, 4], "ecg": [1]}),
+        (layout("ch0", "ch1"), (), "resp", {"resp": [0, 1]}),
+        (layout("ch0", "ch1", content="ECG"), (), None, {"ecg": [0, 1]}),
+        (layout("II", "battery", content="ECG"), (), None, {"ecg": [0]}),
+    ],
+)
+def test_choosing(source, requests, profile, expected):
+    assert choose_channels(source, requests, profile) == expected
+
+
+@pytest.mark.parametrize(
+    ("source", "requests", "cause"),
+    [
+        (MONITOR, ("III",), "no channel 'III'.*'II', 'V'"),
+        (MONITOR, ("II:egc",), "no channel 'II:egc'.*Profiles: .*ecg"),
+        (MONITOR, ("II", "0:ppg"), "twice"),
+        (MONITOR, ("ABP",), "'ABP'.*--profile"),
+        (layout("ch0"), (), "--profile"),
+    ],
+)
+def test_a_doubtful_choice_is_refused(source, requests, cause):
+    with pytest.raises(InputError, match=cause):
+        choose_channels(source, requests, None)
