@@ -1,0 +1,7 @@
+"""`python -m streamwsf`."""
+
+import sys
+
+from streamwsf.cli import main
+
+sys.exit(main())

@@ -1,0 +1,36 @@
+"""The command line. Each command imports its work when it runs, so that `--help` stays quick."""
+
+import logging
+from collections.abc import Sequence
+
+from cyclopts import App
+
+from streamwsf.cli.demo import demo
+from streamwsf.cli.process import log_to_stderr
+from streamwsf.cli.replay import replay
+from streamwsf.cli.run import run
+from streamwsf.cli.streams import streams
+from streamwsf.errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    app = App(
+        name="streamwsf",
+        help="Denoise ECG, PPG and respiration live. Research software, not a certified medical device.",
+        result_action="return_value",
+        suppress_keyboard_interrupt=False,
+    )
+    for command in (demo, run, replay, streams):
+        app.command(command)
+    with log_to_stderr():
+        try:
+            app(arguments)
+        except InputError as error:
+            log.error("%s", error)
+            return 1
+        except KeyboardInterrupt:
+            return 130
+    return 0

@@ -1,0 +1,16 @@
+"""The flags that several commands share."""
+
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+Fs = Annotated[float | None, Parameter(help="The sample rate in Hz, where the source states none or a wrong one.")]
+Name = Annotated[str | None, Parameter(help="The name to publish under. By default, the source's own.")]
+Zmq = Annotated[str | None, Parameter(help="Publish over ZeroMQ at this endpoint, such as `tcp://127.0.0.1:5556`.")]
+Lan = Annotated[bool, Parameter(negative=(), help="Let LSL see, and be seen by, other machines.")]
+Seconds = Annotated[float | None, Parameter(help="Stop after this many seconds.")]
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    """The flags that the user gave, as configuration keys."""
+    return {key: value for key, value in flags.items() if value is not None and value is not False}

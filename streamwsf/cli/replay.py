@@ -1,0 +1,38 @@
+"""`streamwsf replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from streamwsf.cli.flags import Fs, Lan, Name, Seconds, Zmq, given
+from streamwsf.cli.process import stop_on_signal
+
+
+def replay(
+    file: Path,
+    /,
+    *,
+    fs: Fs = None,
+    name: Name = None,
+    lsl: Annotated[bool, Parameter(negative=())] = False,
+    zmq: Zmq = None,
+    lan: Lan = False,
+    seconds: Seconds = None,
+) -> None:
+    """Publish a recording raw and in real time, as a device would.
+
+    Parameters
+    ----------
+    file
+        A WFDB record or a CSV file.
+    lsl
+        Publish over LSL. This is the default unless `--zmq` is given.
+    """
+    from streamwsf.service import replay as service
+    from streamwsf.service.config import build_config
+
+    source = given(input=str(file.absolute()), fs=fs, name=name)
+    config = build_config(given(source=[source], lsl=lsl or zmq is None, zmq=zmq, lan=lan, seconds=seconds))
+    with stop_on_signal() as stopped:
+        service.replay(config, stopped)
