@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def open_pipelines(config: Config, extra_sinks: Sequence[Sink] = ()) -> Iterator[list[Pipeline]]:
-    """Whatever can be refused is refused before the engine is compiled, and no stream is read before it is."""
+    """A bad file or a taken port is refused before the engine is compiled. No stream is read until it is."""
     if config.lan:
         library.load(lan=True)
     with ExitStack() as stack:
