@@ -8,6 +8,11 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+# Rows of a block's array. With several components, each then has the five rows from OUT_MODEL on for itself.
+OUT_DENOISED, OUT_BASELINE, OUT_QUALITY, OUT_STATE, OUT_MODEL, OUT_PHASE, OUT_AMPLITUDE, OUT_RATE, OUT_ORDER = range(9)
+OUT_ROWS = 9
+COMPONENT_ROWS = 5
+
 
 class State(IntEnum):
     """What the engine knows about a sample."""
@@ -22,14 +27,86 @@ class State(IntEnum):
     """A gap, a flat line or a railed amplifier."""
 
 
-class Block:
-    """Consecutive output samples. Every array has one value per sample."""
+class Component:
+    """One oscillation over a block's samples. Every array has one value per sample."""
 
-    __slots__ = ("_rows", "start")
+    __slots__ = ("_rows",)
+
+    def __init__(self, rows: NDArray[np.float64]) -> None:
+        self._rows = rows
+
+    def __len__(self) -> int:
+        return int(self._rows.shape[1])
+
+    @property
+    def model(self) -> NDArray[np.float64]:
+        """A·s(2πφ) alone: the paper's reconstruction."""
+        return self._row(OUT_MODEL)
+
+    @property
+    def phase(self) -> NDArray[np.float64]:
+        """φ, in cycles."""
+        return self._row(OUT_PHASE)
+
+    @property
+    def amplitude(self) -> NDArray[np.float64]:
+        """A: about 1 for a usual cycle, and 0 where none is drawn."""
+        return self._row(OUT_AMPLITUDE)
+
+    @property
+    def rate(self) -> NDArray[np.float64]:
+        """Cycles per minute. NaN unless locked."""
+        return self._row(OUT_RATE)
+
+    @property
+    def order(self) -> NDArray[np.int64]:
+        """The selected number of harmonics. 0 unless locked."""
+        return self._row(OUT_ORDER).astype(np.int64)
+
+    def _row(self, row: int) -> NDArray[np.float64]:
+        return self._rows[row, :]
+
+
+class Block(Component):
+    """Consecutive output samples, from input sample number `start` on.
+
+    With several components `model` is their sum, and the other fields describe the strongest.
+    """
+
+    __slots__ = ("start",)
 
     def __init__(self, start: int, rows: NDArray[np.float64]) -> None:
         self.start = start
         self._rows = rows
+
+    def __repr__(self) -> str:
+        return f"<Block of {len(self)} samples from {self.start}>"
+
+    @property
+    def denoised(self) -> NDArray[np.float64]:
+        """The signal without noise, hum or baseline, in the input's units. NaN where the input was not finite."""
+        return self._row(OUT_DENOISED)
+
+    @property
+    def baseline(self) -> NDArray[np.float64]:
+        """The trend that was taken off, offset included."""
+        return self._row(OUT_BASELINE)
+
+    @property
+    def quality(self) -> NDArray[np.float64]:
+        """0 to 1: how far the output can be trusted."""
+        return self._row(OUT_QUALITY)
+
+    @property
+    def state(self) -> NDArray[np.int64]:
+        """A `State` for each sample."""
+        return self._row(OUT_STATE).astype(np.int64)
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        """Each component by itself, by rising fundamental. Those not locked come last."""
+        firsts = range(COMPONENT_ROWS, len(self._rows) - OUT_MODEL, COMPONENT_ROWS)
+        return tuple(Component(self._rows[first:]) for first in firsts or [0])
 
 
 @dataclass(frozen=True)
@@ -38,9 +115,14 @@ class WaveShape:
 
     order: int
     coefficients: NDArray[np.complex128]
+    """c₁ to c_order in s(φ) = Re Σ c_k·exp(2πikφ), in the input's units."""
     cycle: NDArray[np.float64]
+    """One cycle of s at evenly spaced phases, from where a cycle begins."""
     criterion: str
     curve: NDArray[np.float64]
+    """The criterion at orders 1, 2, …; `order` is where it is least."""
     frequencies_hz: NDArray[np.float64]
     spectrum: NDArray[np.float64]
+    """The newest column of the de-shaped STFT at `frequencies_hz`, with its peak at 1."""
     ridge_hz: float
+    """Where the ridge is in that column. NaN unless locked."""

@@ -1,0 +1,1 @@
+"""The live engine: settings, state and the hop."""

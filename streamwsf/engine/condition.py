@@ -1,0 +1,70 @@
+"""Step 1: take a hop onto the tape, and mark gaps, flat lines and rails."""
+
+from __future__ import annotations
+
+import math
+
+from streamwsf.dsp.basics import clip
+from streamwsf.dsp.jit import Floats, Record, kernel
+from streamwsf.engine.state import CLEAN, FAULT, MISSING, OFFSET, SOUND, STUCK
+
+LARGEST = 1e60  # so that products of powers stay finite
+RANGE_MEMORY_HOPS = 100
+
+
+@kernel
+def take_hop(e: Record, tape: Floats, samples: Floats) -> None:
+    """Write `samples` to the end of the tape. Where there is no signal CLEAN holds its level, so no filter rings."""
+    seen, start = e.input, e.length - e.hop
+    for i in range(e.hop):
+        fault = MISSING
+        if math.isfinite(samples[i]):
+            value = clip(samples[i], -LARGEST, LARGEST)
+            fault = _judge(e, tape, start + i, value)
+        if fault == SOUND:
+            if seen.faulty > e.hop:
+                # The level after a break says nothing about the level before it.
+                seen.offset, seen.sound_since = value - seen.held, e.now + i
+                seen.low = seen.high = value
+            seen.faulty, seen.held = 0, value - seen.offset
+            seen.low, seen.high = min(seen.low, value), max(seen.high, value)
+        else:
+            seen.faulty += 1
+        tape[CLEAN, start + i], tape[FAULT, start + i] = seen.held, fault
+        tape[OFFSET, start + i] = seen.last - seen.held if fault == STUCK else seen.offset
+    shrink = (seen.high - seen.low) * 0.5 / RANGE_MEMORY_HOPS
+    seen.low, seen.high = seen.low + shrink, seen.high - shrink
+
+
+@kernel
+def _judge(e: Record, tape: Floats, at: int, value: float) -> float:
+    """SOUND or STUCK. A run of equal samples is stuck once it is long; at the edge of the recent range, sooner."""
+    seen = e.input
+    if seen.run == 0:
+        seen.last, seen.offset, seen.run, seen.stuck, seen.faulty = value, value, 1, True, e.hop + 1
+        return STUCK
+    if value != seen.last:
+        seen.last, seen.before_run, seen.run, seen.stuck = value, seen.held, 1, False
+        return SOUND
+    seen.run += 1
+    railed = seen.run >= seen.rail_samples and not seen.low < value < seen.high
+    if not seen.stuck and (railed or seen.run >= seen.flat_samples):
+        seen.stuck, seen.held, seen.faulty = True, seen.before_run, e.hop + 1
+        for i in range(max(at - seen.run + 1, 0), at):
+            if tape[FAULT, i] == SOUND:
+                tape[CLEAN, i], tape[OFFSET, i], tape[FAULT, i] = seen.held, value - seen.held, STUCK
+    return STUCK if seen.stuck else SOUND
+
+
+@kernel
+def all_sound(faults: Floats) -> bool:
+    total = 0.0
+    for i in range(len(faults)):
+        total += faults[i]
+    return total == SOUND
+
+
+@kernel
+def interrupted(e: Record) -> bool:
+    """Whether the signal has been away for so long that the rhythm must be found again."""
+    return bool(e.input.faulty > 0.5 * e.profile.lost_s * e.fs and not e.ended)

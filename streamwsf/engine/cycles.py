@@ -1,0 +1,144 @@
+"""From anchored beats to a phase, and so to the model and to what each wave shape learns."""
+
+from __future__ import annotations
+
+import math
+
+from streamwsf.dsp import harmonics
+from streamwsf.dsp.basics import clip, fill
+from streamwsf.dsp.jit import Floats, Record, kernel
+from streamwsf.engine import condition, fitting
+from streamwsf.engine.rhythm import beat_at
+from streamwsf.engine.results import OUT_AMPLITUDE, OUT_PHASE
+from streamwsf.engine.state import BASELINE, CLEAN, FAULT, MAX_BEATS, MODEL, TRUST
+
+PREMATURE = 0.62  # a cycle keeps at least this share of the time to the next anchor
+RECUT = 0.08  # a turn is cut anew when the mean interval has moved by this share
+BRIDGE_CYCLES = 0.05  # a step in the model fades over this part of a cycle
+REST_CYCLES = 2.0  # and the level at which it waits over this many
+OVERDUE_CYCLES = 0.25  # waiting longer than this, the model no longer accounts for the signal
+
+PHASE_ROW = harmonics.WORK_ROWS + 4
+
+
+@kernel
+def _known(e: Record, beat: Record) -> bool:
+    return bool(beat.slot >= 0 and e.rhythm.templates[beat.slot].serial == beat.serial)
+
+
+@kernel
+def _turn(e: Record, number: int, after: bool) -> float:
+    """Samples in a turn of the phase, before or after this beat's anchor."""
+    r, beat = e.rhythm, beat_at(e.rhythm, number)
+    cycle: float = e.fits[beat.slot].cycle if _known(e, beat) else min(max(r.period, e.hop), e.profile.longest_s * e.fs)
+    if e.profile.spiky:
+        return cycle
+    if after and number + 1 < r.count:
+        interval = beat_at(r, number + 1).time - beat.time
+    elif number > 0 and beat.follows:
+        interval = beat.time - beat_at(r, number - 1).time
+        interval += 0.3 * (r.period - interval) if after and r.locked else 0.0
+    else:
+        return cycle
+    usual = r.period if r.locked else cycle
+    return clip(interval, 0.7 * usual, 1.3 * usual)
+
+
+@kernel
+def _lead(e: Record, beat: Record) -> float:
+    return fitting.lead_share(e, e.fits[beat.slot].cycle if _known(e, beat) else max(e.rhythm.period, e.hop))
+
+
+@kernel
+def _begins(e: Record, number: int) -> float:
+    """When this beat's cycle takes over from the one before."""
+    r, beat = e.rhythm, beat_at(e.rhythm, number)
+    start: float = beat.time - _lead(e, beat) * _turn(e, number, False)
+    if number > 0:
+        before = beat_at(r, number - 1).time
+        start = max(start, before + PREMATURE * (beat.time - before))
+    return start
+
+
+@kernel
+def _span(e: Record, time: int, limit: int, phase: Floats) -> tuple[int, int, int]:
+    """The beat whose cycle holds `time` (or −1), for how many samples, and for how many of them its phase runs.
+
+    The phase runs evenly on each side of the anchor, and then waits for a beat to be seen.
+    """
+    r = e.rhythm
+    number, length = r.count - 1, limit
+    while number >= max(r.count - MAX_BEATS + 1, 0):
+        begins = math.ceil(_begins(e, number))
+        if begins <= time:
+            break
+        number, length = number - 1, min(length, begins - time)
+    else:
+        fill(phase[:length], 0.0)
+        return -1, length, 0
+    beat = beat_at(r, number)
+    before, after, end = 1.0 / _turn(e, number, False), 1.0 / _turn(e, number, True), 1.0 - _lead(e, beat)
+    since = time - beat.time
+    for i in range(length):
+        phase[i] = min((since + i) * (before if since + i < 0 else after), end)
+    return number, length, int(clip(math.ceil(end / after - since), 0, length))
+
+
+@kernel
+def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
+    """Write MODEL and TRUST from the published hop on, and that hop's phase and amplitude.
+
+    Only a beat that was seen and believed is drawn. Anywhere else the model rests at the level that it had.
+    """
+    r, at = e.rhythm, e.out
+    last = r.next_model
+    while at < e.length:
+        time, phase = e.now - e.length + at, work[PHASE_ROW]
+        number, length, running = _span(e, time, e.length - at, phase)
+        beat = beat_at(r, number)
+        drawn = number >= 0 and beat.drawn and _known(e, beat)
+        model, trust, fit = tape[MODEL, at : at + length], tape[TRUST, at : at + length], e.fits[beat.slot]
+        shown = running if drawn else 0
+        if shown:
+            harmonics.synthesize(fit.coefficients[:], fit.order, phase[:shown], model, work)
+            bridge = last - beat.gain * model[0]
+            fade = math.exp(-1.0 / (BRIDGE_CYCLES * fit.cycle))
+            for i in range(shown):
+                model[i] = beat.gain * model[i] + bridge
+                bridge *= fade
+            last = model[shown - 1]
+        rest = math.exp(-1.0 / (REST_CYCLES * max(r.period, e.hop)))
+        for i in range(shown, length):
+            last *= rest
+            model[i] = last
+        overdue = beat.time + (1.0 + OVERDUE_CYCLES) * max(r.period, fit.cycle) - _lead(e, beat) * fit.cycle - time
+        for i in range(length):
+            trust[i] = 1.0 if drawn and i < overdue else 0.0
+        for i in range(min(length, e.out + e.hop - at)):
+            r.turns = max(r.turns, number + phase[i])
+            out[OUT_PHASE, at - e.out + i], out[OUT_AMPLITUDE, at - e.out + i] = r.turns, beat.gain if drawn else 0.0
+        at += length
+    r.next_model = tape[MODEL, e.out + e.hop]
+
+
+@kernel
+def teach(e: Record, tape: Floats, scratch: Record, work: Floats) -> None:
+    """Add one hop to the sums of the shapes whose cycles it holds, and refit them.
+
+    It is a hop from the recent past, where the beats on both sides are known.
+    """
+    r, at = e.rhythm, e.out // e.hop // 2 * e.hop
+    stop = at + e.hop
+    while at < stop:
+        phase, amplitude, x = work[PHASE_ROW], work[PHASE_ROW + 1], work[PHASE_ROW + 2]
+        number, length, n = _span(e, e.now - e.length + at, stop - at, phase)
+        beat = beat_at(r, number)
+        if n and _known(e, beat) and (beat.sure or not r.templates[beat.slot].established) and condition.all_sound(tape[FAULT, at : at + n]):
+            fit, interval = e.fits[beat.slot], r.templates[beat.slot].interval
+            for i in range(n):
+                amplitude[i], x[i] = beat.gain, tape[CLEAN, at + i] - tape[BASELINE, at + i]
+            fitting.learn(e, fit, phase[:n], amplitude[:n], x[:n], tape[MODEL, at : at + n], work)
+            fitting.refit(e, fit, scratch, work)
+            if abs(interval - fit.cycle) > RECUT * fit.cycle and fit.order:
+                fitting.recut(e, fit, interval, scratch, work)
+        at += length

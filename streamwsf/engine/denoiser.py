@@ -1,0 +1,151 @@
+"""The live denoiser."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamwsf.dsp.jit import Floats, Record
+from streamwsf.engine import build, hop, residual, state
+from streamwsf.engine.results import COMPONENT_ROWS, OUT_ROWS, Block, WaveShape
+from streamwsf.engine.settings import Settings
+from streamwsf.errors import InputError
+
+CYCLE_POINTS = 256
+WORK_ROWS = 18
+
+
+class Denoiser:
+    """Denoises one channel as it streams.
+
+    Output sample i estimates input sample i, and does not depend on how the input was chunked.
+
+    Args:
+        fs: Samples per second.
+        profile: "ecg", "ppg", "resp" or "generic". It supplies every setting that is left at None.
+        criterion: How the order is chosen: "gcv" (the default), "risk", "wang" or "kavalieris".
+        band_hz: Bounds of the fundamental frequency.
+        delay_s: The most that output may trail input.
+        hop_s: Time between refits. Output comes in whole hops.
+        window_s: Memory of the fit.
+        mains_hz: The mains frequency. None finds 50 or 60 Hz by itself, and 0 leaves hum in.
+        components: How many oscillations to separate.
+
+    Raises:
+        InputError: For settings that cannot work.
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        profile: str = "ecg",
+        *,
+        criterion: str | None = None,
+        band_hz: tuple[float, float] | None = None,
+        delay_s: float | None = None,
+        hop_s: float | None = None,
+        window_s: float | None = None,
+        mains_hz: float | None = None,
+        components: int | None = 1,
+    ) -> None:
+        self._settings = Settings(fs, profile, criterion, band_hz, delay_s, hop_s, window_s, mains_hz, components)
+        self._plan = plan = self._settings.resolve()
+        self._hop, self._ahead = plan.hop, plan.ahead_hops * plan.hop
+        self._rows = OUT_ROWS + (COMPONENT_ROWS * plan.components if plan.components > 1 else 0)
+        self._taken = self._given = 0
+        self._finished = False
+        self._engines, self._tape = build.fresh_state(plan)
+        self._inbox = np.zeros(plan.hop)
+        e: Record = self._engines[0]
+        length, levels = self._tape.shape[1], int(e["bank"]["levels"])
+        self._arrays = (
+            self._engines,
+            np.zeros(1, state.SCRATCH),
+            self._tape,
+            self._inbox,
+            build.cepstrum_kernels(int(e["stft"]["bins"]), tuple(e["stft"]["places"])),
+            np.zeros((WORK_ROWS, max(self._ahead + plan.hop + state.MAX_LAGS, state.MAX_KNOTS))),
+            np.zeros((2 * (levels + 1) + residual.SPARE_ROWS, length + 2 * build.margin(levels))),
+            np.zeros((self._rows, plan.hop)),
+        )
+        self.process(np.zeros(0))  # compiles or loads the kernels now, not when the first samples are waiting
+
+    @property
+    def fs(self) -> float:
+        """Samples per second."""
+        return self._plan.fs
+
+    @property
+    def hop_samples(self) -> int:
+        """Output comes in multiples of this many samples, except from `flush`."""
+        return self._hop
+
+    @property
+    def delay_samples(self) -> int:
+        """The most that output ever trails input, hop included."""
+        return self._ahead + self._hop - 1
+
+    def process(self, samples: ArrayLike) -> Block:
+        """Take any number of samples, with NaN for a gap, and return those that are ready."""
+        if self._finished:
+            raise InputError("This Denoiser has been flushed. Make a new one for more samples.")
+        values = _as_samples(samples)
+        start = self._given
+        self._taken += len(values)
+        self._given = max(self._taken - self._taken % self._hop - self._ahead, 0)
+        out = np.empty((self._rows, self._given - start))
+        hop.run(*self._arrays, values, out)
+        return Block(start, out)
+
+    def flush(self) -> Block:
+        """End the signal and return the rest, so that as many samples have come out as went in."""
+        start, owed = self._given, self._taken - self._given
+        if self._finished or not owed:
+            self._finished = True
+            return Block(start, np.empty((self._rows, 0)))
+        self._engines["ended"] = True
+        block = self.process(np.full(self._ahead + -self._taken % self._hop, np.nan))
+        self._taken = self._given = start + owed
+        self._finished = True
+        return Block(start, block._rows[:, :owed])
+
+    def wave_shape(self) -> WaveShape:
+        """The wave shape of the usual cycle (of the strongest component), as the latest hop fitted it."""
+        e: Record = self._engines[0]
+        locked = e["shown"] >= 0
+        fit = e["fits"][e["shown"]]
+        spectrum = e["spectra"][0 if self._plan.profile.anchored else max(e["shown"], 0)]
+        order = int(fit["order"]) if locked else 0
+        coefficients = fit["coefficients"][0, 1 : order + 1] + 1j * fit["coefficients"][1, 1 : order + 1]
+        cycle = np.zeros(0)
+        if locked:
+            lead = min(self._plan.profile.lead_s * self.fs / fit["cycle"], 0.38)
+            shifted = np.concatenate([[0], coefficients * np.exp(-2j * np.pi * lead * np.arange(1, order + 1))])
+            cycle = np.fft.irfft(shifted, CYCLE_POINTS) * (CYCLE_POINTS / 2)
+        return WaveShape(
+            order=order,
+            coefficients=coefficients,
+            cycle=cycle,
+            criterion=self._plan.criterion,
+            curve=fit["curve"][1 : fit["reached"] + 1 if locked else 0].copy(),
+            frequencies_hz=e["stft"]["candidates_hz"].copy(),
+            spectrum=spectrum["column"].copy(),
+            ridge_hz=float(spectrum["ridge_hz"]) if locked else math.nan,
+        )
+
+
+def _as_samples(samples: ArrayLike) -> Floats:
+    """One contiguous, writable row of float64: the only kind of array that the kernels are compiled for."""
+    if type(samples) is np.ndarray and samples.dtype == np.float64 and samples.ndim == 1 and samples.flags.carray:
+        return samples
+    try:
+        values = np.asanyarray(samples)
+    except ValueError:
+        raise InputError("Samples must be one row of real numbers, not rows of several lengths.") from None
+    if values.dtype.kind not in "fiub":
+        raise InputError(f"Samples must be real numbers, with NaN for a gap, not values of type {values.dtype}.")
+    if sum(size != 1 for size in values.shape) > 1:
+        raise InputError(f"A Denoiser takes one channel, and these samples have the shape {values.shape}. Use one for each.")
+    return np.array(np.ma.filled(values.astype(np.float64), np.nan).ravel())

@@ -1,0 +1,173 @@
+"""Step 5: add samples to a wave shape's running sums, refit it and choose its order."""
+
+from __future__ import annotations
+
+import math
+
+from streamwsf.dsp import criteria, harmonics
+from streamwsf.dsp.basics import clip, copy, dot, fill
+from streamwsf.dsp.jit import Floats, Record, kernel
+from streamwsf.engine.settings import CRITERIA
+from streamwsf.engine.state import MAX_LAGS, MAX_ORDER
+
+GCV, RISK, WANG, KAVALIERIS = (CRITERIA.index(name) for name in ("gcv", "risk", "wang", "kavalieris"))
+
+# Weight, against the mean, of a prior that the shape is 0. Rigid cycles leave part of a turn unvisited when the
+# rate rises, and plain least squares would put anything there.
+RIGID_PRIOR, SMOOTH_PRIOR = 0.01, 1e-6
+# Samples are weighted by 1 / (misfit + this share of the shape's power), so that a noisy stretch teaches less.
+WEIGHT_FLOOR = 0.05
+MISFIT_MEMORY_CYCLES = 1.5
+
+
+@kernel
+def restart(e: Record, fit: Record, cycle: float) -> None:
+    """Empty the sums, for a cycle of about `cycle` samples."""
+    for row in range(2):
+        fill(fit.moments[row], 0.0)
+        fill(fit.products[row], 0.0)
+    fill(fit.lagged[:], 0.0)
+    fit.energy = fit.weight = fit.weight_squared = fit.misfit = fit.power = 0.0
+    fit.order = fit.reached = 0
+    fit.cycle = cycle
+    fit.top = highest_order(e, cycle)
+
+
+@kernel
+def highest_order(e: Record, cycle: float) -> int:
+    """r_max: harmonics below the Nyquist frequency, with room for the rate to rise, that the profile cares for."""
+    return int(clip(min(0.45, e.profile.detail_hz / e.fs) * cycle, 1.0, MAX_ORDER))
+
+
+@kernel
+def learn(e: Record, fit: Record, phase: Floats, amplitude: Floats, x: Floats, model: Floats, work: Floats) -> None:
+    """Add consecutive samples `x`, of which the shape as it stood made `model`."""
+    n, miss, power = len(x), 0.0, dot(x, x) / len(x)
+    for i in range(n):
+        miss += (x[i] - model[i]) ** 2 / n
+    scale = max(fit.power, e.signal_power)
+    if not scale > 0.0:
+        return
+    fit.misfit += (min(miss / scale, 10.0) - fit.misfit) * min(n / (MISFIT_MEMORY_CYCLES * fit.cycle) + (fit.weight == 0.0), 1.0)
+    weight = 1.0 / (WEIGHT_FLOOR + fit.misfit) / (1.0 + (miss / (30.0 * scale)) ** 2)
+    keep = math.exp(-n / (e.profile.window_s * e.fs))
+    for row in range(2):
+        _scale(fit.moments[row, : 2 * fit.top + 1], keep)
+        _scale(fit.products[row, : fit.top + 1], keep)
+    mass, load = work[harmonics.WORK_ROWS, :n], work[harmonics.WORK_ROWS + 1, :n]
+    for i in range(n):
+        mass[i], load[i] = weight * amplitude[i] ** 2, weight * amplitude[i] * x[i]
+    harmonics.accumulate(fit.moments[:], fit.products[:], fit.top, phase, mass, load, work)
+    fit.energy = keep * fit.energy + weight * power * n
+    fit.weight = keep * fit.weight + weight * n
+    fit.weight_squared = keep * keep * fit.weight_squared + weight * weight * n
+    if e.criterion == KAVALIERIS:
+        _learn_residual(fit, phase, amplitude, x, weight, keep, work)
+
+
+@kernel
+def _scale(values: Floats, factor: float) -> None:
+    for i in range(len(values)):
+        values[i] *= factor
+
+
+@kernel
+def _learn_residual(fit: Record, phase: Floats, amplitude: Floats, x: Floats, weight: float, keep: float, work: Floats) -> None:
+    n, residual = len(x), work[harmonics.WORK_ROWS]
+    fresh = residual[MAX_LAGS : MAX_LAGS + n]
+    copy(residual, fit.tail[:])
+    harmonics.synthesize(fit.full[:], fit.reached, phase, fresh, work)
+    for i in range(n):
+        fresh[i] = x[i] - amplitude[i] * (fresh[i] + fit.full[0, 0])
+    for lag in range(MAX_LAGS + 1):
+        fit.lagged[lag] = keep * fit.lagged[lag] + weight * dot(fresh, residual[MAX_LAGS - lag :])
+    copy(fit.tail[:], residual[n : n + MAX_LAGS])
+
+
+@kernel
+def refit(e: Record, fit: Record, scratch: Record, work: Floats) -> None:
+    """Solve for every order, and keep the one that the criterion prefers."""
+    if not fit.moments[0, 0] > 0.0:
+        return
+    count = fit.weight**2 / fit.weight_squared
+    prior = RIGID_PRIOR if e.profile.spiky else SMOOTH_PRIOR
+    top = min(fit.top, int(count / 4))
+    explained, fits = scratch.explained[:], scratch.fits[:]
+    top = harmonics.fit_orders(fit.moments[:], fit.products[:], top, prior * fit.moments[0, 0], explained, fits, work)
+    if top < 1:
+        return
+    for r in range(top + 1):
+        fit.curve[r] = max(fit.energy - (1.0 + prior) * explained[r], 1e-9 * fit.energy, 1e-300) / fit.weight
+    _apply_criterion(e, fit, top, count, work)
+    order = 1
+    for r in range(2, top + 1):
+        if fit.curve[r] < fit.curve[order]:
+            order = r
+    fit.order, fit.reached, fit.power = order, top, 0.0
+    for row in range(2):
+        copy(fit.full[row], fits[top, row, : top + 1])
+        for k in range(1, order + 1):
+            fit.coefficients[row, k] = (1.0 + prior) * fits[order, row, k]
+            fit.power += 0.5 * fit.coefficients[row, k] ** 2
+
+
+@kernel
+def _apply_criterion(e: Record, fit: Record, top: int, count: float, work: Floats) -> None:
+    """Turn `fit.curve` from each order's mean squared error into its criterion."""
+    curve = fit.curve[: top + 1]
+    if e.criterion == GCV:
+        for r in range(top + 1):
+            curve[r] = criteria.gcv(curve[r], r, count)
+    elif e.criterion == RISK:
+        for r in range(top + 1):
+            curve[r] = criteria.risk(curve[r], r, count, e.bank.white)
+    elif e.criterion == WANG:
+        for r in range(top + 1):
+            curve[r] = criteria.wang(curve[r], r, count, criteria.WANG_C)
+    else:
+        # The residual of a lower order is that of the highest plus the harmonics left out, each a line in its spectrum.
+        lagged, above = work[2, : MAX_LAGS + 1], curve[top]
+        for lag in range(MAX_LAGS + 1):
+            lagged[lag] = above * (fit.lagged[lag] / fit.lagged[0] if fit.lagged[0] > 0.0 else lag == 0)
+        for r in range(top, -1, -1):
+            for lag in range(MAX_LAGS + 1):
+                work[3, lag] = (r + 1) * lag / fit.cycle
+            harmonics.unit_circle(work[3, : MAX_LAGS + 1], work[4], work[5])
+            for lag in range(MAX_LAGS + 1):
+                lagged[lag] += (curve[r] - above) * work[4, lag]
+            above, curve[r] = curve[r], criteria.kavalieris(lagged, r, count, work)
+
+
+@kernel
+def lead_share(e: Record, cycle: float) -> float:
+    """The part of a turn that comes before the anchor."""
+    share: float = min(e.profile.lead_s * e.fs / cycle, 0.38)
+    return share
+
+
+@kernel
+def recut(e: Record, fit: Record, cycle: float, scratch: Record, work: Floats) -> None:
+    """Rebuild the sums for a turn of `cycle` samples, from the shape as it stands.
+
+    A rigid shape keeps its time scale: the turn gains or loses diastole. Any other stretches, and only r_max changes.
+    """
+    n, rows = 4 * MAX_ORDER, work[harmonics.WORK_ROWS :]
+    phase, old_phase, shape, mass = rows[0, :n], rows[1, :n], rows[2, :n], rows[3, :n]
+    lead, old_lead = lead_share(e, cycle), lead_share(e, fit.cycle)
+    for i in range(n):
+        phase[i] = old_phase[i] = (i + 0.5) / n - lead
+        if e.profile.spiky:
+            old_phase[i] = clip(phase[i] * cycle / fit.cycle, -old_lead, 1.0 - old_lead)
+    harmonics.synthesize(fit.coefficients[:], fit.order, old_phase, shape, work)
+    # What is remembered of another rate counts for less than what is seen at this one.
+    keep = 0.5 if e.profile.spiky else 1.0
+    each, unexplained = keep * fit.moments[0, 0] / n, keep * max(fit.energy - fit.power * fit.moments[0, 0], 0.0)
+    fit.energy, fit.weight, fit.weight_squared = unexplained + each * dot(shape, shape), keep * fit.weight, keep * fit.weight_squared
+    fit.cycle, fit.top = cycle, highest_order(e, cycle)
+    for i in range(n):
+        mass[i], shape[i] = each, each * shape[i]
+    for row in range(2):
+        fill(fit.moments[row], 0.0)
+        fill(fit.products[row], 0.0)
+    harmonics.accumulate(fit.moments[:], fit.products[:], fit.top, phase, mass, shape, work)
+    refit(e, fit, scratch, work)

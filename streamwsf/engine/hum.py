@@ -1,0 +1,89 @@
+"""Step 1, continued: cancel mains hum and its harmonics.
+
+Each line's complex amplitude is followed by a second-order loop, and its frequency by a slower one. A line is
+subtracted only while its phase holds steady, which noise's does not: a signal with no hum passes untouched.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+from streamwsf.dsp.basics import biquads, clip, follow, ramp
+from streamwsf.dsp.jit import Floats, Record, kernel
+from streamwsf.engine.state import MAX_LINES, SOUND
+
+LOOP_RAD_S = 3.0  # follows a drift of 0.02 Hz a second to within 1 %
+STEADY_S = 1.5  # the phase must hold for about this long
+PULL_IN_HZ = 1.0  # how far a line may be from its nominal frequency
+
+
+@kernel
+def cancel_hum(e: Record, clean: Floats, faults: Floats, work: Floats) -> None:
+    """Subtract the hum from one hop of `clean`, in place."""
+    hum, piece = e.hum, max(1, min(e.hop, int(0.1 * e.fs)))
+    pieces = -(-e.hop // piece)
+    for k in range(pieces):
+        part = clean[k * e.hop // pieces : (k + 1) * e.hop // pieces]
+        error = work[0, : len(part)]
+        for i in range(len(part)):
+            error[i] = work[1 + 2 * MAX_LINES, i] = part[i]
+        for n in range(hum.count):
+            _predict(hum.lines[n], part, error, work[1 + 2 * n], work[2 + 2 * n])
+        fault, held = faults[k * e.hop // pieces :], work[1 + 2 * MAX_LINES]
+        for i in range(len(part)):
+            if fault[i] != SOUND:
+                part[i] = error[i] = held[i]
+        _limit(hum, error, len(part) / e.fs)
+        for n in range(hum.count):
+            _correct(hum.lines[n], error, work[1 + 2 * n], work[2 + 2 * n], len(part) / e.fs)
+            hum.lines[n].share = min(hum.lines[n].share, hum.lines[hum.lines[n].parent].share)
+
+
+@kernel
+def _predict(line: Record, clean: Floats, error: Floats, cos: Floats, sin: Floats) -> None:
+    turn, rotor = cmath.exp(1j * (line.nominal + line.detuning)), line.rotor
+    for i in range(len(clean)):
+        cos[i], sin[i] = rotor.real, rotor.imag
+        rotor *= turn
+    line.rotor = rotor / abs(rotor)
+    start, slope, share = line.amplitude, line.slope / len(clean), line.share
+    for i in range(len(clean)):
+        wave = (start.real + i * slope.real) * cos[i] - (start.imag + i * slope.imag) * sin[i]
+        error[i] -= wave
+        clean[i] -= share * wave
+
+
+@kernel
+def _limit(hum: Record, error: Floats, seconds: float) -> None:
+    """Keep the slow waves out of the error, and let a QRS complex weigh no more than the quiet around it."""
+    power = 0.0
+    for i in range(len(error)):
+        error[i] = biquads(hum.highpass, hum.memory, error[i])
+        power += error[i] * error[i] / len(error)
+    scale = 1.0 if power <= 2.0 * hum.level or hum.level == 0.0 else 2.0 * hum.level / power
+    hum.level = follow(hum.level, min(power, 4.0 * hum.level) if hum.level > 0.0 else power, 2.0 * seconds)
+    for i in range(len(error)):
+        error[i] *= scale
+
+
+@kernel
+def _correct(line: Record, error: Floats, cos: Floats, sin: Floats, seconds: float) -> None:
+    re = im = 0.0
+    for i in range(len(error)):
+        re += error[i] * cos[i]
+        im -= error[i] * sin[i]
+    miss, loop = complex(re, im) * line.correction * (2.0 / len(error)), LOOP_RAD_S * seconds
+    line.amplitude += line.slope + 1.6 * loop * miss
+    line.slope += loop * loop * miss
+    power, pace = line.amplitude.real**2 + line.amplitude.imag**2, seconds / STEADY_S
+    line.average += pace * (line.amplitude - line.average)
+    line.power += pace * (power - line.power)
+    if power > 0.0:
+        # Hand the amplitude's steady turning over to the frequency.
+        turning = pace * (line.slope * line.amplitude.conjugate()).imag / max(power, line.power)
+        reach = 2 * math.pi * PULL_IN_HZ * seconds / len(error)
+        detuning = clip(line.detuning + turning / len(error), -reach, reach)
+        line.slope -= 1j * (detuning - line.detuning) * len(error) * line.amplitude
+        line.detuning = detuning
+        line.share = ramp((line.average.real**2 + line.average.imag**2) / line.power, 0.45, 0.7)

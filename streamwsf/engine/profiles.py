@@ -1,0 +1,177 @@
+"""The profiles: every tuned constant that differs between kinds of signal, with its reason."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Defaults for one kind of signal. No value depends on the signal's units, offset, polarity or sample rate."""
+
+    band_hz: tuple[float, float]
+    """Bounds of the fundamental."""
+    min_fs: float
+    delay_s: float
+    hop_s: float
+    window_s: float
+    """Memory of the wave-shape fit: the time in which a cycle's weight falls to 1/e."""
+    rate_s: float
+    """The rate is the mean over this time."""
+    spectrum_s: float
+    """Time constant of the STFT's window, which is about eight times as long."""
+    detail_hz: float
+    """The highest harmonic worth fitting."""
+    quiet_hz: float
+    """Above this the signal has so little power that a band's median power is noise."""
+    slow_hz: float
+    """The filter bank does not split below this."""
+    baseline_hz: tuple[float, float]
+    """Cut-off of the baseline with no wander, and with wander as strong as the signal."""
+    hum_above_hz: float
+    """Hum aliased below this is left, because a harmonic of the signal could be taken for it."""
+    flat_s: float
+    """Equal samples for this long are a flat line. Longer than any diastole or pause between breaths."""
+    lost_s: float
+    """With no cycle for this long the lock is given up."""
+
+    anchored: bool = True
+    """Whether each cycle is found and timed by itself, or the phase is followed as a smooth curve."""
+    spiky: bool = False
+    """Whether a cycle is a brief complex of fixed duration with quiet between, or a wave that stretches with it."""
+    match_edges_hz: tuple[float, float, float, float] = (1.0, 2.0, 3.0, 4.0)
+    """Three bands in which cycles are matched. Each is weighted by its own noise, so a noisy one counts little."""
+    match_s: float = 0.0
+    """Length of the stretch that is matched."""
+    lead_s: float = 0.0
+    """How long before its anchor a cycle begins."""
+    longest_s: float = math.inf
+    """The longest cycle that a wave shape covers. The phase waits out the rest."""
+    variability: float = 0.05
+    """Share of a cycle's power in a matching band that differs from one cycle to the next."""
+    gain_spread: float = 0.25
+    """Standard deviation of the logarithm of a cycle's size."""
+    smallest: float = 0.1
+    """An unknown event with less than this share of a usual cycle's power is not a cycle: a P wave, say."""
+    sure_on_time: float = 3.0
+    """Log-likelihood ratio at which a cycle that comes when expected is believed."""
+    sure_off_time: float = 8.0
+    """The same at any other time, where an artefact is likelier."""
+    stands_out: float = 3.5
+    """An unknown event needs this many times the background's power."""
+    evidence: float = 24.0
+    """Summed log-likelihood ratio, beyond `sure_on_time` a cycle, that establishes a rhythm."""
+
+    threshold: float = 2.5
+    """A band's local power must pass this many times the white noise to be kept in full."""
+    coloured_threshold: float = 3.0
+    """The same for noise that is not white, which comes in bursts."""
+    coloured_scale: float = 1.5
+    """From the quiet part's power to the mean power of such noise."""
+    keep_below: float = 0.08
+    """A residual weaker than this share of the model's power is the patient's own: fibrillatory or lone P waves."""
+    openness: float = 0.03
+    """Share of the model's local power that the true cycle is expected to differ by."""
+    steady_excess: float = 0.5
+    """How much of a band's lasting excess over white noise is expected at any moment."""
+
+
+def generic(band_hz: tuple[float, float]) -> Profile:
+    """The profile for any smooth oscillation, with its times scaled to the band of the fundamental."""
+    low, high = band_hz
+    cycle_s = 1 / math.sqrt(low * high)
+    return Profile(
+        band_hz=band_hz,
+        min_fs=25.0,
+        delay_s=max(3 * cycle_s, 1.2 / low),
+        hop_s=cycle_s / 8,
+        window_s=25 * cycle_s,
+        rate_s=10 * cycle_s,
+        spectrum_s=max(1.5 * cycle_s, 0.5 / low),
+        detail_hz=math.inf,
+        quiet_hz=math.inf,
+        slow_hz=2 * low,
+        baseline_hz=(0.2 * low, 0.5 * low),
+        hum_above_hz=8 * high,
+        flat_s=1 / low,
+        lost_s=2 / low,
+        anchored=False,
+        openness=0.001,
+        steady_excess=1.0,
+    )
+
+
+ECG = Profile(
+    band_hz=(0.4, 5.0),
+    min_fs=100.0,
+    delay_s=0.6,
+    hop_s=0.1,
+    window_s=30.0,
+    rate_s=8.0,
+    spectrum_s=1.0,
+    detail_hz=60.0,
+    quiet_hz=60.0,
+    slow_hz=1.4,
+    baseline_hz=(0.12, 0.6),
+    hum_above_hz=15.0,
+    flat_s=2.5,
+    lost_s=3.0,
+    spiky=True,
+    match_edges_hz=(3.0, 8.0, 18.0, 40.0),
+    match_s=0.22,
+    lead_s=0.27,
+    longest_s=1.2,
+)
+
+PPG = Profile(
+    band_hz=(0.4, 4.2),
+    min_fs=25.0,
+    delay_s=1.0,
+    hop_s=0.1,
+    window_s=20.0,
+    rate_s=8.0,
+    spectrum_s=1.0,
+    detail_hz=16.0,
+    quiet_hz=12.0,
+    slow_hz=1.0,
+    baseline_hz=(0.12, 0.4),
+    hum_above_hz=9.0,
+    flat_s=2.5,
+    lost_s=3.5,
+    match_edges_hz=(0.6, 2.0, 4.0, 8.0),
+    match_s=0.6,
+    lead_s=0.25,
+    gain_spread=0.4,
+    sure_on_time=1.5,
+    sure_off_time=4.0,
+    evidence=16.0,
+    openness=0.005,
+    steady_excess=1.0,
+)
+
+RESP = replace(
+    PPG,
+    band_hz=(0.06, 1.1),
+    delay_s=4.0,
+    hop_s=0.4,
+    window_s=60.0,
+    rate_s=30.0,
+    spectrum_s=4.0,
+    detail_hz=3.0,
+    quiet_hz=3.0,
+    slow_hz=0.2,
+    baseline_hz=(0.02, 0.06),
+    hum_above_hz=3.0,
+    flat_s=20.0,
+    lost_s=10.0,
+    match_edges_hz=(0.1, 0.35, 0.7, 1.4),
+    match_s=2.6,
+    lead_s=1.0,
+    variability=0.15,
+    gain_spread=0.6,
+    smallest=0.05,
+    openness=0.02,
+)
+
+PROFILES = {"ecg": ECG, "ppg": PPG, "resp": RESP, "generic": generic((0.5, 3.0))}

@@ -1,0 +1,92 @@
+"""Step 6, second half: give back the part of what the model leaves that is not noise."""
+
+from __future__ import annotations
+
+from streamwsf.dsp import filterbank
+from streamwsf.dsp.basics import copy, mean, ramp
+from streamwsf.dsp.filterbank import REACH
+from streamwsf.dsp.jit import Floats, Record, kernel
+from streamwsf.engine import condition, ranking
+from streamwsf.engine.state import BASELINE, CLEAN, FAULT, MODEL, SOUND, TRUST
+
+QUIET_SHARE = 0.35  # the quantile of a band's power that is taken for its noise
+SPARE_ROWS = 2
+
+
+@kernel
+def restore(e: Record, tape: Floats, bands: Floats, kept: Floats) -> None:
+    """Write the published hop's share of the residual to `kept`.
+
+    `bands` has two rows a level (the residual's and the model's) and `SPARE_ROWS` more, with a margin at each end.
+    """
+    levels, start = e.bank.levels, (bands.shape[1] - e.length) // 2
+    stop, out = start + e.length, start + e.out
+    residual, model = bands[0, start:stop], bands[1, start:stop]
+    clean, baseline, drawn, fault = tape[CLEAN], tape[BASELINE], tape[MODEL], tape[FAULT]
+    for i in range(e.length):
+        residual[i] = clean[i] - baseline[i] - drawn[i] if fault[i] == SOUND else 0.0
+        model[i] = drawn[i]
+    for level in range(levels):
+        filterbank.split(bands[2 * level], bands[2 * level + 2], start, stop, 1 << level)
+        filterbank.split(bands[2 * level + 1], bands[2 * level + 3], start, stop, 1 << level)
+    filterbank.mirror(bands[2 * levels], start, stop, REACH << (levels - 1))
+    filterbank.mirror(bands[2 * levels + 1], start, stop, REACH << (levels - 1))
+    _measure_noise(e, tape, bands, start)
+    for level in range(levels, -1, -1):
+        step = 1 << min(level, levels - 1)
+        reach = REACH * (2 * step - 1)
+        low, high = max(out - reach, start), min(out + e.hop + reach, stop)
+        _shrink(e, level, bands, tape[TRUST, low - start :], low, high, step)
+        filterbank.mirror(bands[2 * level], start, stop, REACH * step)
+        if level < levels:
+            reach = REACH * (step - 1)
+            low, high = max(out - reach, start), min(out + e.hop + reach, stop)
+            filterbank.merge(bands[2 * level], bands[2 * level + 2], low, high, step, bands[-1])
+            filterbank.mirror(bands[2 * level], start, stop, REACH * step // 2)
+    copy(kept, bands[0, out : out + e.hop])
+
+
+@kernel
+def _measure_noise(e: Record, tape: Floats, bands: Floats, start: int) -> None:
+    """White noise from the bands above the signal; any other from the quiet part of cycles that the model explains.
+
+    So an ectopic beat or a fibrillation, which the model does not explain, cannot raise the estimate.
+    """
+    bank, p = e.bank, e.profile
+    newest = e.length - e.hop - e.hop // 2
+    for level in range(bank.quiet + 1):
+        if condition.all_sound(tape[FAULT, newest : newest + e.hop]):
+            power = 0.0
+            for value in bands[2 * level, start + newest : start + newest + e.hop]:
+                power += value * value / e.hop
+            ranking.push(bank.rankings[level], power)
+        bank.noise[level] = ranking.quantile(bank.rankings[level], 0.5) / (1.0 - 2.0 / (9.0 * bank.freedom[level])) ** 3
+    bank.white = bank.noise[bank.quiet] / bank.white_gain[bank.quiet]
+    out, total = start + e.out, 0.0
+    usable = condition.all_sound(tape[FAULT, e.out : e.out + e.hop]) and (e.shown < 0 or mean(tape[TRUST, e.out : e.out + e.hop]) == 1.0)
+    for level in range(bank.quiet + 1, bank.levels + 1):
+        if usable:
+            filterbank.local_power(bands[2 * level], bands[-1], out, out + e.hop, 1 << min(level, bank.levels - 1))
+            ranking.push(bank.rankings[level], mean(bands[-1, out : out + e.hop]))
+        bank.noise[level] = bank.white * bank.white_gain[level]
+        bank.excess[level] = max(p.coloured_scale * ranking.quantile(bank.rankings[level], QUIET_SHARE) - bank.noise[level], 0.0)
+        total += bank.excess[level]
+    share = 0.0 if e.shown < 0 else ramp(total / max(e.fits[e.shown].power, 1e-150), p.keep_below, 2.5 * p.keep_below)
+    for level in range(bank.quiet + 1, bank.levels + 1):
+        bank.coloured[level] = share * bank.excess[level]
+
+
+@kernel
+def _shrink(e: Record, level: int, bands: Floats, trust: Floats, low: int, high: int, step: int) -> None:
+    """Apply the Wiener gain S / (S + N) to one band, where S is what the patient is thought to have put there."""
+    filterbank.local_power(bands[2 * level], bands[-1], low, high, step)
+    filterbank.local_power(bands[2 * level + 1], bands[-2], low, high, step)
+    band, power, model_power = bands[2 * level, low:high], bands[-1, low:high], bands[-2, low:high]
+    white, coloured, excess, p = e.bank.noise[level], e.bank.coloured[level], e.bank.excess[level], e.profile
+    threshold, coloured_threshold, openness, steady = p.threshold * white, p.coloured_threshold, p.openness, p.steady_excess
+    if level <= e.bank.quiet:
+        threshold *= 1.5  # only a pacing spike or the tip of a QRS complex is to be found here
+    for i in range(len(band)):
+        other = trust[i] * coloured
+        signal = max(power[i] - threshold - coloured_threshold * other, 0.0) + openness * model_power[i] + steady * (excess - other)
+        band[i] *= (signal + 1e-300) / (signal + white + other + 1e-300)

@@ -1,0 +1,269 @@
+"""Which events are beats, which shapes recur, and whether they make a rhythm.
+
+"Beat" stands for one cycle of any anchored profile: a heartbeat, a pulse or a breath.
+"""
+
+from __future__ import annotations
+
+import math
+
+from streamwsf.dsp.basics import clip, copy, dot
+from streamwsf.dsp.jit import Record, kernel
+from streamwsf.engine import condition, fitting
+from streamwsf.engine.state import MATCH_BANDS, MAX_BEATS, MAX_SHAPES
+
+UNKNOWN_MERIT = 1.0
+BEST_MERIT = 16.0  # no single beat counts for more toward a lock
+ODD_MISFIT = 1.0
+CLEAR = 30.0  # times the background's power
+ON_TIME = 0.2  # share of the period
+SHADOW_S = 0.45  # a T wave comes this soon after its QRS complex, and a P wave this soon before
+SHADOW = 0.3  # and has less than this share of its power in the upper bands
+TEMPLATE_MEMORY = 24  # beats
+ESTABLISHED = 3  # beats of one shape
+
+
+@kernel
+def beat_at(r: Record, number: int) -> Record:
+    return r.beats[number % MAX_BEATS]
+
+
+@kernel
+def expected_period(e: Record) -> float:
+    """From the ridge; for complexes, which are counted surely, from the last few beats once there is a rhythm."""
+    period: float = e.rhythm.period if e.profile.spiky and e.rhythm.locked else e.fs / e.spectra[0].ridge_hz
+    return period
+
+
+@kernel
+def _exclusion(e: Record) -> float:
+    """Two events closer than this are one beat."""
+    shortest: float = e.fs / e.profile.band_hz[1]
+    if e.profile.spiky:
+        return shortest
+    return max(0.8 * shortest, 0.55 * min(expected_period(e), e.rhythm.period if e.rhythm.locked else math.inf))
+
+
+@kernel
+def _sharp_power(e: Record, power: Record) -> float:
+    sharp: float = power[1] + power[2]
+    return sharp
+
+
+@kernel
+def _previous(e: Record, time: float) -> int:
+    """The number of the beat that an event at `time` would follow, or −1."""
+    r = e.rhythm
+    rival = r.pending and time - beat_at(r, r.count - 1).time < _exclusion(e)
+    number: int = r.count - 1 - rival
+    return number
+
+
+@kernel
+def _implausible(e: Record, beat: Record) -> bool:
+    """Whether an event of no established shape is too small to be a beat of this patient."""
+    r, m = e.rhythm, e.matcher
+    number = _previous(e, beat.time)
+    if e.profile.spiky and number >= 0:
+        before = beat_at(r, number)
+        if beat.time - before.time < SHADOW_S * e.fs and _sharp_power(e, beat.power) < SHADOW * _sharp_power(e, before.power):
+            return True
+    if r.main < 0:
+        return False
+    usual = r.templates[r.main].power
+    size = unlike = freedom = 0.0
+    for band in range(MATCH_BANDS):
+        size += m.freedom[band] * math.log(beat.power[band] / usual[band] + 1e-30)
+        freedom += m.freedom[band]
+    size /= freedom
+    if size >= math.log(e.profile.smallest) or dot(beat.power[:], m.weights[:]) > 0.5 * dot(usual[:], m.weights[:]):
+        return False
+    # It may be the usual beat at a lower gain, but only with the same spectrum: a P wave is blunter, a ripple quicker.
+    for band in range(MATCH_BANDS):
+        unlike = max(unlike, abs(math.log(beat.power[band] / usual[band] + 1e-30) - size))
+    return bool(r.locked or unlike > 0.7)
+
+
+@kernel
+def propose_unknown(e: Record, beat: Record) -> None:
+    """Offer an event that stands out from the background, in case no template explains it."""
+    r, m = e.rhythm, e.matcher
+    if _implausible(e, beat) or (r.locked and not e.profile.spiky and beat.time - r.last_sure < 1.6 * expected_period(e)):
+        return
+    contrast = dot(beat.power[:], m.weights[:]) / dot(m.noise[:], m.weights[:])
+    beat.slot, beat.serial, beat.gain, beat.sure = -1, 0, 1.0, False
+    beat.merit = UNKNOWN_MERIT * contrast / (contrast + CLEAR)
+    _enter(e, beat)
+
+
+@kernel
+def propose_match(e: Record, beat: Record) -> None:
+    """Offer an event that a template explains better than noise does."""
+    r, p = e.rhythm, e.profile
+    template = r.templates[beat.slot]
+    if r.locked and not p.spiky and beat.slot != r.main and beat.time - r.last_sure < 1.6 * expected_period(e):
+        return
+    if beat.slot != r.main and (p.spiky or not template.established) and _implausible(e, beat):
+        return
+    period = expected_period(e)
+    since = beat.time - r.last_sure
+    on_time = r.locked and beat.slot == r.main and abs(since - period) < ON_TIME * period
+    if p.spiky and beat.misfit > ODD_MISFIT and beat.merit < 2 * p.sure_off_time and not on_time:
+        return
+    beat.sure = beat.merit >= (p.sure_on_time if on_time or not r.locked else p.sure_off_time)
+    if beat.merit >= p.sure_on_time:
+        beat.merit += template.established + (beat.slot == r.main)
+        _enter(e, beat)
+
+
+@kernel
+def _enter(e: Record, beat: Record) -> None:
+    """Make `beat` the pending one, unless it is too close to a better or a settled one."""
+    r, m = e.rhythm, e.matcher
+    if beat.time < e.input.sound_since or e.input.faulty > e.hop:
+        return
+    if r.count and beat.time - beat_at(r, r.count - 1).time < _exclusion(e):
+        if not r.pending or beat.merit <= beat_at(r, r.count - 1).merit:
+            return
+        r.count -= 1
+    else:
+        settle(e)
+    beat.clear = dot(beat.power[:], m.weights[:]) > CLEAR * dot(m.noise[:], m.weights[:])
+    beat.drawn = beat.sure and r.locked and r.templates[beat.slot].established
+    beat.follows = not r.broken
+    r.beats[r.count % MAX_BEATS] = beat
+    r.count, r.pending = r.count + 1, True
+    for band in range(MATCH_BANDS):
+        copy(m.kept[band], m.probe[band, : m.taps])
+
+
+@kernel
+def settle(e: Record) -> None:
+    """The pending beat has no more rivals: learn from it, and count it toward a lock."""
+    r, p = e.rhythm, e.profile
+    if not r.pending:
+        return
+    beat = beat_at(r, r.count - 1)
+    r.pending = r.broken = False
+    if beat.slot < 0:
+        _new_shape(e, beat)
+        r.evidence = max(r.evidence - 2 * p.sure_on_time, 0.0)
+        return
+    template = r.templates[beat.slot]
+    if not beat.sure or template.serial != beat.serial:
+        return
+    _learn_template(e, template, beat)
+    _learn_interval(e, beat)
+    r.evidence = min(r.evidence + min(beat.merit, BEST_MERIT) - p.sure_on_time, 2 * p.evidence)
+    template.evidence += min(beat.merit, BEST_MERIT) - p.sure_on_time
+    if template.count >= ESTABLISHED and template.evidence >= p.evidence:
+        template.established = True
+        if not r.locked and r.evidence >= p.evidence:
+            r.locked, r.main, e.warming = True, beat.slot, False
+    beat.sure = template.established or not r.locked
+    if beat.sure:
+        r.last_sure = beat.time
+    if r.locked and template.established and _standing(e, template) > _standing(e, r.templates[r.main]):
+        r.main = beat.slot
+
+
+@kernel
+def _standing(e: Record, template: Record) -> float:
+    """The usual beat is the commonest, and between equals the sharpest."""
+    standing: float = template.presence * _sharp_power(e, template.power) ** 0.15
+    return standing
+
+
+@kernel
+def _new_shape(e: Record, beat: Record) -> None:
+    r, slot, least = e.rhythm, 0, math.inf
+    for other in range(MAX_SHAPES):
+        worth = r.templates[other].presence + 0.2 * r.templates[other].established
+        if other != r.main and worth < least:
+            slot, least = other, worth
+    template = r.templates[slot]
+    r.serial += 1
+    template.serial = beat.serial = r.serial
+    beat.slot = slot
+    template.count, template.presence, template.evidence, template.established = 0, 0.0, 0.0, False
+    template.interval, template.intervals = min(expected_period(e), e.profile.longest_s * e.fs), 0
+    for band in range(MATCH_BANDS):
+        template.correlation[0, band] = template.correlation[1, band] = template.correlation[2, band] = 0.0
+    _learn_template(e, template, beat)
+    fitting.restart(e, e.fits[slot], template.interval)
+
+
+@kernel
+def _learn_template(e: Record, template: Record, beat: Record) -> None:
+    m = e.matcher
+    for slot in range(MAX_SHAPES):
+        e.rhythm.templates[slot].presence *= 1.0 - 1.0 / TEMPLATE_MEMORY
+    template.count += 1
+    template.presence += 1.0
+    pace = 1.0 / min(template.count, TEMPLATE_MEMORY)
+    for band in range(MATCH_BANDS):
+        taps = template.taps[band, : m.taps]
+        for i in range(m.taps):
+            taps[i] += pace * (m.kept[band, i] - taps[i])
+        template.power[band] = max(dot(taps, taps) / m.taps, 1e-150)
+
+
+@kernel
+def _learn_interval(e: Record, beat: Record) -> None:
+    r = e.rhythm
+    if r.count < 2 or not beat.follows:
+        return
+    before = beat_at(r, r.count - 2)
+    interval = clip(beat.time - before.time, e.fs / e.profile.band_hz[1], e.fs / e.profile.band_hz[0])
+    if before.sure or not r.locked:
+        r.period += (0.25 if r.locked else 1.0) * (interval - r.period)
+        if before.slot >= 0 and r.templates[before.slot].serial == before.serial:
+            template = r.templates[before.slot]
+            template.intervals += 1
+            template.interval += (min(interval, e.profile.longest_s * e.fs) - template.interval) / min(template.intervals, 8)
+
+
+@kernel
+def keep_time(e: Record) -> None:
+    """Once a hop: settle a beat whose rivals' time is up, and give up a rhythm that has stopped."""
+    r = e.rhythm
+    looked_to = e.now - e.matcher.lag
+    if r.pending and looked_to - beat_at(r, r.count - 1).time > _exclusion(e):
+        settle(e)
+    patience = max(e.profile.lost_s * e.fs, 1.5 * r.period)
+    last = r.last_sure
+    if r.pending and beat_at(r, r.count - 1).drawn:
+        last = beat_at(r, r.count - 1).time
+    if e.input.faulty > e.hop:
+        r.broken = True
+    if (looked_to - last > patience and not e.ended) or condition.interrupted(e):
+        r.broken |= r.locked
+        r.locked, r.evidence = False, 0.0
+
+
+@kernel
+def rate(e: Record, time: float) -> float:
+    """Beats a minute over the profile's window up to `time`.
+
+    A doubtful event counts if it is far above the noise, or if the sure beats around it leave room for it.
+    """
+    r = e.rhythm
+    total, count, later, later_sure, joined = 0.0, 0, -1.0, -1.0, False
+    for number in range(r.count - 1, max(r.count - MAX_BEATS, 0) - 1, -1):
+        beat = beat_at(r, number)
+        if not beat.sure:
+            before = beat_at(r, number - 1).time
+            room = later_sure - before > 1.4 * r.period and min(beat.time - before, later_sure - beat.time) > 0.4 * r.period
+            if not (room or (beat.clear and e.profile.spiky)):
+                joined &= beat.follows
+                continue
+        later_sure = beat.time
+        if beat.time > time:
+            continue
+        if beat.time <= time - e.profile.rate_s * e.fs and count:
+            break
+        if joined and later - beat.time < 2.0 * e.profile.lost_s * e.fs:
+            total, count = total + later - beat.time, count + 1
+        later, joined = beat.time, beat.follows
+    per_minute: float = 60.0 * e.fs * (count / total if count else 1.0 / r.period)
+    return per_minute
