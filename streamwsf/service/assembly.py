@@ -41,7 +41,7 @@ def open_pipelines(config: Config, extra_sinks: Sequence[Sink] = ()) -> Iterator
 
 def warm_up() -> None:
     """Compile or load the engine now, rather than while samples are waiting."""
-    log.info("Loading the engine. The first run compiles it, which can take a minute.")
+    log.info("Loading the engine. The first run compiles it, which can take a minute or two.")
     denoiser = Denoiser(250, profile="ecg")
     denoiser.process(np.zeros(250))
     denoiser.wave_shape()
