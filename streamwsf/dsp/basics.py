@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from streamwsf.dsp.jit import Floats, kernel
 
 
@@ -50,6 +52,18 @@ def mean(values: Floats) -> float:
     for i in range(len(values)):
         total += values[i]
     return total / len(values)
+
+
+@kernel
+def median(values: Floats) -> float:
+    """The upper median of a few values, by counting: quicker than a sort for a dozen or two."""
+    best = -math.inf
+    for candidate in values:
+        below = 0
+        for i in range(len(values)):
+            below += values[i] < candidate
+        best = max(best, candidate if 2 * below <= len(values) else -math.inf)
+    return best
 
 
 @kernel

@@ -42,7 +42,9 @@ def synthesize(coefficients: Floats, order: int, phase: Floats, out: Floats, wor
 
 
 @kernel
-def accumulate(moments: Floats, products: Floats, top: int, phase: Floats, mass: Floats, load: Floats, work: Floats) -> None:
+def accumulate(
+    moments: Floats, products: Floats, top: int, phase: Floats, mass: Floats, load: Floats, work: Floats
+) -> None:
     """Add Σ mass·e^{2πikφ} to `moments` (k ≤ 2·top) and Σ load·e^{2πikφ} to `products` (k ≤ top).
 
     For the model x = A·s(φ) with weights w, `mass` is w·A² and `load` is w·A·x.
@@ -88,7 +90,9 @@ def _raise_degree(up_re: Floats, up_im: Floats, down_re: Floats, down_im: Floats
 
 
 @kernel
-def fit_orders(moments: Floats, products: Floats, top: int, prior: float, explained: Floats, fits: Floats, work: Floats) -> int:
+def fit_orders(
+    moments: Floats, products: Floats, top: int, prior: float, explained: Floats, fits: Floats, work: Floats
+) -> int:
     """Solve the normal equations (paper, eq. 10) for the orders 0 to `top`. Returns the highest that the data allow.
 
     `explained[r]` is the energy that order r explains, and `fits[r]` holds its coefficients. `prior` is added to the
@@ -125,7 +129,9 @@ def fit_orders(moments: Floats, products: Floats, top: int, prior: float, explai
 
 
 @kernel
-def _extend_fit(fits: Floats, r: int, share: complex, up_re: Floats, up_im: Floats, down_re: Floats, down_im: Floats) -> None:
+def _extend_fit(
+    fits: Floats, r: int, share: complex, up_re: Floats, up_im: Floats, down_re: Floats, down_im: Floats
+) -> None:
     """Order r's coefficients: those of order r − 1, plus 2·Re(share·ψ) for the new polynomial ψ."""
     a, b = 2.0 * share.real, 2.0 * share.imag
     old_re, old_im, new_re, new_im = fits[r - 1, 0], fits[r - 1, 1], fits[r, 0], fits[r, 1]

@@ -8,11 +8,15 @@ import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 import platformdirs
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.extending import overload
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -24,21 +28,57 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Everything that lets loops vectorise, but not "nnan" or "ninf": NaN marks a gap.
 _FASTMATH = {"contract", "reassoc", "arcp", "nsz"}
+# Without Numba's runtime a kernel can neither allocate nor spend time counting references.
+_OPTIONS: dict[str, Any] = {"fastmath": _FASTMATH, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+class _Unbuilt(JITCodeLibrary):
+    """A kernel's LLVM code, left as it is until an entry point links it.
+
+    Numba optimises and builds every function together with all that it calls, so the innermost loops would be built
+    once for each level of calls above them. That makes the first start several times as long.
+    """
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, env: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _LinkOnly(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _Unbuilt(target.codegen(), "kernel"), *rest)
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile `function` without Numba's allocator, so that it can neither allocate nor count references."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy", "_nrt": False}
-    compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    """Let compiled code call `function`. Called from Python it stays plain Python: use `compiled(function)`."""
+    options = {**_OPTIONS, "pipeline_class": _LinkOnly}
+    overload(function, jit_options=options, strict=False, prefer_literal=False)(lambda *arguments: function)
+    return function
+
+
+@functools.cache
+def compiled(function: _Function) -> _Function:
+    """A kernel as machine code that Python can call. It is built on the first call, or loaded from the cache."""
+    entry = numba.njit(nogil=True, **_OPTIONS)(function)
     if folder := _cache_folder():
         # Numba picks a function's cache folder here, from its global setting; other users of Numba keep theirs.
         config: Any = numba.config
         theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
-            compiled.enable_caching()
+            entry.enable_caching()
         finally:
             config.CACHE_DIR = theirs
-    return cast(_Function, compiled)
+    return cast(_Function, entry)
 
 
 @functools.cache

@@ -18,7 +18,14 @@ def advance(stages: Floats, poles: Floats, bins: int, value: float) -> None:
     old. Old samples fade instead of being subtracted, and rounding errors fade with them.
     """
     pole_re, pole_im = poles[0], poles[1]
-    a_re, a_im, b_re, b_im, c_re, c_im = stages[0, 0], stages[0, 1], stages[1, 0], stages[1, 1], stages[2, 0], stages[2, 1]
+    a_re, a_im, b_re, b_im, c_re, c_im = (
+        stages[0, 0],
+        stages[0, 1],
+        stages[1, 0],
+        stages[1, 1],
+        stages[2, 0],
+        stages[2, 1],
+    )
     for k in range(bins):
         p, q = pole_re[k], pole_im[k]
         a_re[k], a_im[k] = p * a_re[k] - q * a_im[k] + value, p * a_im[k] + q * a_re[k]

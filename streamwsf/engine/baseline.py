@@ -23,7 +23,7 @@ def estimate_baseline(e: Record, tape: Floats, work: Floats) -> None:
     for knot in range(first, n):
         _place_knot(e, tape, knot, e.out + (knot - first) * e.hop)
     calm, rough = e.profile.baseline_hz[0], e.profile.baseline_hz[1]
-    cutoff_hz = calm + (rough - calm) * min(math.sqrt(_wander(e, trend.values[first])), 1.3)
+    cutoff_hz = calm + (rough - calm) * min(e.profile.wander_scale * math.sqrt(_wander(e, trend.values[first])), 1.3)
     solved = trend.solved
     whittaker(trend.values[:n], trend.weights[:n], (2 * math.pi * cutoff_hz * e.hop / e.fs) ** -4, solved[:n], work)
     solved[n] = 2 * solved[n - 1] - solved[n - 2]
@@ -45,10 +45,13 @@ def _place_knot(e: Record, tape: Floats, knot: int, at: int) -> None:
         left = clean[i] - (model[i] if fault[i] == SOUND else 0.0) - origin
         total, squares, trusted = total + left, squares + left * left, trusted + trust[i]
     spread = max(squares / e.hop - (total / e.hop) ** 2, 0.0)
-    weight = UNMODELLED_WEIGHT + (1.0 - UNMODELLED_WEIGHT) * trusted / e.hop
+    weight = e.profile.unmodelled + (1.0 - e.profile.unmodelled) * trusted / e.hop
     if e.signal_power > 0.0:
         weight /= 1.0 + spread / (4.0 * e.signal_power)  # a spike is no wander
-    e.trend.values[knot], e.trend.weights[knot] = origin + total / e.hop, max(weight, 1e-12) if fault[0] == SOUND else 1.0
+    e.trend.values[knot], e.trend.weights[knot] = (
+        origin + total / e.hop,
+        max(weight, 1e-12) if fault[0] == SOUND else 1.0,
+    )
 
 
 @kernel

@@ -112,6 +112,12 @@ def _bank(bank: Record, plan: Plan) -> None:
     bank.quiet = int(np.clip(math.floor(math.log2(max(plan.fs / 4 / plan.profile.quiet_hz, 1))), 0, levels - 1))
     bank.white_gain[: levels + 1] = design.octave_gains(levels)
     for level in range(levels + 1):
+        centre_hz = plan.fs / 2 ** (level + 1.5)
+        octaves = max(math.log2(centre_hz / plan.profile.slow_hz), 0)
+        bank.thresholds[level] = min(plan.profile.threshold * plan.profile.threshold_rise**octaves, 20.0)
+        if centre_hz > plan.profile.burst_above_hz:
+            # The spectrum of muscle noise is level up to about 30 Hz, and may fall steeply from there.
+            bank.burst_limit[level] = np.interp(math.log2(centre_hz), np.log2([8, 16, 32]), [0.3, 1.0, 16.0])
         bank.freedom[level] = 2 + plan.hop / 2 ** (level + 1)
         bank.rankings[level].size = _hops(plan, WHITE_WINDOW_HOPS if level <= bank.quiet else COLOURED_WINDOW_HOPS)
 

@@ -8,8 +8,8 @@ from streamwsf.dsp import harmonics
 from streamwsf.dsp.basics import clip, fill
 from streamwsf.dsp.jit import Floats, Record, kernel
 from streamwsf.engine import condition, fitting
-from streamwsf.engine.rhythm import beat_at
 from streamwsf.engine.results import OUT_AMPLITUDE, OUT_PHASE
+from streamwsf.engine.rhythm import beat_at
 from streamwsf.engine.state import BASELINE, CLEAN, FAULT, MAX_BEATS, MODEL, TRUST
 
 PREMATURE = 0.62  # a cycle keeps at least this share of the time to the next anchor
@@ -17,6 +17,8 @@ RECUT = 0.08  # a turn is cut anew when the mean interval has moved by this shar
 BRIDGE_CYCLES = 0.05  # a step in the model fades over this part of a cycle
 REST_CYCLES = 2.0  # and the level at which it waits over this many
 OVERDUE_CYCLES = 0.25  # waiting longer than this, the model no longer accounts for the signal
+
+DOUBT = (0.7, 2.0)  # in lengths of the matched stretch: from before a wide complex to the end of its T wave
 
 PHASE_ROW = harmonics.WORK_ROWS + 4
 
@@ -33,7 +35,7 @@ def _turn(e: Record, number: int, after: bool) -> float:
     cycle: float = e.fits[beat.slot].cycle if _known(e, beat) else min(max(r.period, e.hop), e.profile.longest_s * e.fs)
     if e.profile.spiky:
         return cycle
-    if after and number + 1 < r.count:
+    if after and number + 1 < r.count and (beat_at(r, number + 1).drawn or not beat.drawn):
         interval = beat_at(r, number + 1).time - beat.time
     elif number > 0 and beat.follows:
         interval = beat.time - beat_at(r, number - 1).time
@@ -61,7 +63,7 @@ def _begins(e: Record, number: int) -> float:
 
 
 @kernel
-def _span(e: Record, time: int, limit: int, phase: Floats) -> tuple[int, int, int]:
+def _span(e: Record, time: int, limit: int, phase: Floats, drawn_only: bool) -> tuple[int, int, int]:
     """The beat whose cycle holds `time` (or −1), for how many samples, and for how many of them its phase runs.
 
     The phase runs evenly on each side of the anchor, and then waits for a beat to be seen.
@@ -69,10 +71,12 @@ def _span(e: Record, time: int, limit: int, phase: Floats) -> tuple[int, int, in
     r = e.rhythm
     number, length = r.count - 1, limit
     while number >= max(r.count - MAX_BEATS + 1, 0):
-        begins = math.ceil(_begins(e, number))
-        if begins <= time:
-            break
-        number, length = number - 1, min(length, begins - time)
+        if beat_at(r, number).drawn or not drawn_only or beat_at(r, number).time < time - r.period:
+            begins = math.ceil(_begins(e, number))
+            if begins <= time:
+                break
+            length = min(length, begins - time)
+        number -= 1
     else:
         fill(phase[:length], 0.0)
         return -1, length, 0
@@ -85,6 +89,24 @@ def _span(e: Record, time: int, limit: int, phase: Floats) -> tuple[int, int, in
 
 
 @kernel
+def _foresee(e: Record) -> None:
+    """Guess the next wave where it is too new to have been matched, so that its rise is not taken for wander.
+
+    The guess lies wholly after the published hop, and is withdrawn before anything else sees it.
+    """
+    r = e.rhythm
+    if e.profile.spiky or not r.locked or not beat_at(r, r.count - 1).drawn:
+        return
+    last, turn = beat_at(r, r.count - 1), _turn(e, r.count - 1, True)
+    time = max(last.time + turn, e.now - e.matcher.lag + e.matcher.decimation)
+    r.beats[r.count % MAX_BEATS] = last
+    guess = beat_at(r, r.count)
+    guess.time, guess.follows = time, True
+    if time - last.time < (1.0 + OVERDUE_CYCLES) * turn and _begins(e, r.count) > e.now - e.length + e.out + e.hop + 1:
+        r.count, r.foreseen = r.count + 1, 1
+
+
+@kernel
 def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
     """Write MODEL and TRUST from the published hop on, and that hop's phase and amplitude.
 
@@ -92,9 +114,10 @@ def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
     """
     r, at = e.rhythm, e.out
     last = r.next_model
+    _foresee(e)
     while at < e.length:
         time, phase = e.now - e.length + at, work[PHASE_ROW]
-        number, length, running = _span(e, time, e.length - at, phase)
+        number, length, running = _span(e, time, e.length - at, phase, True)
         beat = beat_at(r, number)
         drawn = number >= 0 and beat.drawn and _known(e, beat)
         model, trust, fit = tape[MODEL, at : at + length], tape[TRUST, at : at + length], e.fits[beat.slot]
@@ -118,7 +141,22 @@ def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
             r.turns = max(r.turns, number + phase[i])
             out[OUT_PHASE, at - e.out + i], out[OUT_AMPLITUDE, at - e.out + i] = r.turns, beat.gain if drawn else 0.0
         at += length
+    r.count, r.foreseen = r.count - r.foreseen, 0
+    _doubt(e, tape[TRUST, e.out :])
     r.next_model = tape[MODEL, e.out + e.hop]
+
+
+@kernel
+def _doubt(e: Record, trust: Floats) -> None:
+    """Around an event that was not drawn, what the model leaves may be a beat."""
+    r, first = e.rhythm, e.now - len(trust)
+    before, after = DOUBT[0] * e.profile.match_s * e.fs, DOUBT[1] * e.profile.match_s * e.fs
+    for number in range(r.count - 1, max(r.count - MAX_BEATS, -1), -1):
+        beat = beat_at(r, number)
+        if beat.time + after < first:
+            break
+        if not beat.drawn:
+            fill(trust[max(int(beat.time - before) - first, 0) : max(int(beat.time + after) - first, 0)], 0.0)
 
 
 @kernel
@@ -131,9 +169,14 @@ def teach(e: Record, tape: Floats, scratch: Record, work: Floats) -> None:
     stop = at + e.hop
     while at < stop:
         phase, amplitude, x = work[PHASE_ROW], work[PHASE_ROW + 1], work[PHASE_ROW + 2]
-        number, length, n = _span(e, e.now - e.length + at, stop - at, phase)
+        number, length, n = _span(e, e.now - e.length + at, stop - at, phase, False)
         beat = beat_at(r, number)
-        if n and _known(e, beat) and (beat.sure or not r.templates[beat.slot].established) and condition.all_sound(tape[FAULT, at : at + n]):
+        if (
+            n
+            and _known(e, beat)
+            and (beat.sure or not r.templates[beat.slot].established)
+            and condition.all_sound(tape[FAULT, at : at + n])
+        ):
             fit, interval = e.fits[beat.slot], r.templates[beat.slot].interval
             for i in range(n):
                 amplitude[i], x[i] = beat.gain, tape[CLEAN, at + i] - tape[BASELINE, at + i]

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamwsf.dsp.jit import Floats, Record
+from streamwsf.dsp.jit import Floats, Record, compiled
 from streamwsf.engine import build, hop, residual, state
 from streamwsf.engine.results import COMPONENT_ROWS, OUT_ROWS, Block, WaveShape
 from streamwsf.engine.settings import Settings
@@ -15,6 +15,8 @@ from streamwsf.errors import InputError
 
 CYCLE_POINTS = 256
 WORK_ROWS = 18
+
+_run = compiled(hop.run)
 
 
 class Denoiser:
@@ -96,7 +98,7 @@ class Denoiser:
         self._taken += len(values)
         self._given = max(self._taken - self._taken % self._hop - self._ahead, 0)
         out = np.empty((self._rows, self._given - start))
-        hop.run(*self._arrays, values, out)
+        _run(*self._arrays, values, out)
         return Block(start, out)
 
     def flush(self) -> Block:
@@ -147,5 +149,7 @@ def _as_samples(samples: ArrayLike) -> Floats:
     if values.dtype.kind not in "fiub":
         raise InputError(f"Samples must be real numbers, with NaN for a gap, not values of type {values.dtype}.")
     if sum(size != 1 for size in values.shape) > 1:
-        raise InputError(f"A Denoiser takes one channel, and these samples have the shape {values.shape}. Use one for each.")
+        raise InputError(
+            f"A Denoiser takes one channel, and these samples have the shape {values.shape}. Use one for each."
+        )
     return np.array(np.ma.filled(values.astype(np.float64), np.nan).ravel())

@@ -48,7 +48,9 @@ def learn(e: Record, fit: Record, phase: Floats, amplitude: Floats, x: Floats, m
     scale = max(fit.power, e.signal_power)
     if not scale > 0.0:
         return
-    fit.misfit += (min(miss / scale, 10.0) - fit.misfit) * min(n / (MISFIT_MEMORY_CYCLES * fit.cycle) + (fit.weight == 0.0), 1.0)
+    fit.misfit += (min(miss / scale, 10.0) - fit.misfit) * min(
+        n / (MISFIT_MEMORY_CYCLES * fit.cycle) + (fit.weight == 0.0), 1.0
+    )
     weight = 1.0 / (WEIGHT_FLOOR + fit.misfit) / (1.0 + (miss / (30.0 * scale)) ** 2)
     keep = math.exp(-n / (e.profile.window_s * e.fs))
     for row in range(2):
@@ -72,7 +74,9 @@ def _scale(values: Floats, factor: float) -> None:
 
 
 @kernel
-def _learn_residual(fit: Record, phase: Floats, amplitude: Floats, x: Floats, weight: float, keep: float, work: Floats) -> None:
+def _learn_residual(
+    fit: Record, phase: Floats, amplitude: Floats, x: Floats, weight: float, keep: float, work: Floats
+) -> None:
     n, residual = len(x), work[harmonics.WORK_ROWS]
     fresh = residual[MAX_LAGS : MAX_LAGS + n]
     copy(residual, fit.tail[:])
@@ -162,7 +166,11 @@ def recut(e: Record, fit: Record, cycle: float, scratch: Record, work: Floats) -
     # What is remembered of another rate counts for less than what is seen at this one.
     keep = 0.5 if e.profile.spiky else 1.0
     each, unexplained = keep * fit.moments[0, 0] / n, keep * max(fit.energy - fit.power * fit.moments[0, 0], 0.0)
-    fit.energy, fit.weight, fit.weight_squared = unexplained + each * dot(shape, shape), keep * fit.weight, keep * fit.weight_squared
+    fit.energy, fit.weight, fit.weight_squared = (
+        unexplained + each * dot(shape, shape),
+        keep * fit.weight,
+        keep * fit.weight_squared,
+    )
     fit.cycle, fit.top = cycle, highest_order(e, cycle)
     for i in range(n):
         mass[i], shape[i] = each, each * shape[i]

@@ -11,7 +11,18 @@ from streamwsf.dsp.basics import copy, fill, slide
 from streamwsf.dsp.jit import Floats, Record, kernel
 from streamwsf.engine import baseline, condition, cycles, hum, matching, residual, rhythm, spectrum, tracking
 from streamwsf.engine import state as rows
-from streamwsf.engine.results import COMPONENT_ROWS, OUT_AMPLITUDE, OUT_BASELINE, OUT_DENOISED, OUT_MODEL, OUT_ORDER, OUT_QUALITY, OUT_RATE, OUT_STATE, State
+from streamwsf.engine.results import (
+    COMPONENT_ROWS,
+    OUT_AMPLITUDE,
+    OUT_BASELINE,
+    OUT_DENOISED,
+    OUT_MODEL,
+    OUT_ORDER,
+    OUT_QUALITY,
+    OUT_RATE,
+    OUT_STATE,
+    State,
+)
 
 WARMUP, LOCKED, NO_RHYTHM, NO_SIGNAL = (float(state) for state in State)
 WARMUP_LOSSES = 4.0  # a signal with no lock after this many times `lost_s` has no rhythm
@@ -48,7 +59,9 @@ def run(
 
 
 @kernel
-def _hop(e: Record, scratch: Record, tape: Floats, samples: Floats, cosines: Floats, work: Floats, bands: Floats, out: Floats) -> None:
+def _hop(
+    e: Record, scratch: Record, tape: Floats, samples: Floats, cosines: Floats, work: Floats, bands: Floats, out: Floats
+) -> None:
     for row in range(rows.TAPE_ROWS):
         slide(tape[row], e.hop)
     condition.take_hop(e, tape, samples)
@@ -91,7 +104,10 @@ def _publish(e: Record, tape: Floats, out: Floats) -> None:
     state, quality = WARMUP if e.warming else NO_RHYTHM, 0.0
     if e.shown >= 0:
         power = e.fits[e.shown].power
-        state, quality = LOCKED, UNLOCKED_QUALITY + (1.0 - UNLOCKED_QUALITY) * power / (power + e.residual_power + 1e-300)
+        state, quality = (
+            LOCKED,
+            UNLOCKED_QUALITY + (1.0 - UNLOCKED_QUALITY) * power / (power + e.residual_power + 1e-300),
+        )
     elif e.signal_power > 0.0:
         quality = UNLOCKED_QUALITY * max(1.0 - e.bank.white / e.signal_power, 0.0)
     for i in range(e.hop):

@@ -22,6 +22,9 @@ PULL_IN_HZ = 1.0  # how far a line may be from its nominal frequency
 def cancel_hum(e: Record, clean: Floats, faults: Floats, work: Floats) -> None:
     """Subtract the hum from one hop of `clean`, in place."""
     hum, piece = e.hum, max(1, min(e.hop, int(0.1 * e.fs)))
+    hum.removed = 0.0
+    for n in range(hum.count):
+        hum.removed += 0.5 * hum.lines[n].power
     pieces = -(-e.hop // piece)
     for k in range(pieces):
         part = clean[k * e.hop // pieces : (k + 1) * e.hop // pieces]

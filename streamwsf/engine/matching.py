@@ -42,7 +42,7 @@ def _weigh_bands(e: Record) -> None:
             ranking.push(m.levels[band], m.hop_power[band] / m.hop_count)
             m.noise[band] = QUIET_TO_MEAN * ranking.quantile(m.levels[band], QUIET_SHARE)
             m.hop_power[band] = 0.0
-        m.noise[band] = max(m.noise[band], 1e-6 * e.signal_power, 1e-150)
+        m.noise[band] = max(m.noise[band], 1e-6 * e.signal_power, 3e-4 * e.hum.removed, 1e-150)
         usual = e.rhythm.templates[main].power[band] if main >= 0 else 0.02 * e.signal_power
         m.variance[band] = m.noise[band] + e.profile.variability * usual
         m.weights[band] = m.freedom[band] / m.variance[band]
@@ -81,9 +81,25 @@ def _step(e: Record, time: float) -> None:
             power += m.taper[i] * stretch[i] * stretch[i]
         _shift(m.envelope, band, power)
     offset, height = _peak(m.envelope, m.weights)
-    if height > e.profile.stands_out * dot(m.noise[:], m.weights[:]):
+    if height > e.profile.stands_out * dot(m.noise[:], m.weights[:]) and not _in_burst(e):
         _take_stretch(e, time, offset, 0.0)
         rhythm.propose_unknown(e, m.candidate)
+
+
+@kernel
+def _in_burst(e: Record) -> bool:
+    """Whether the newest stretch is only more of the muscle noise that came just before it."""
+    m, main = e.matcher, e.rhythm.main
+    if not e.profile.spiky or (
+        main >= 0 and m.envelope[1, 0] > max(0.5 * e.rhythm.templates[main].power[0], m.envelope[1, 2])
+    ):
+        return False
+    start = (m.seen - m.taps - 3 - m.taps // 4) % HISTORY
+    before = m.history[2, start : start + m.taps // 2]
+    power = dot(before, before) / len(before)
+    return bool(
+        power > 3.0 * m.noise[2] and 5.0 * power > m.envelope[1, 2] and m.envelope[1, 2] > 0.5 * m.envelope[1, 1]
+    )
 
 
 @kernel
@@ -138,14 +154,18 @@ def _judge_match(e: Record, slot: int, time: float, offset: float) -> None:
     for band in range(MATCH_BANDS):
         left = max(beat.power[band] - 2.0 * gain * shared[band] + gain * gain * template.power[band], 0.0)
         prior, freedom = PRIOR_FREEDOM * m.variance[band], m.freedom[band]
-        merit += 0.5 * (PRIOR_FREEDOM + freedom) * math.log((prior + freedom * beat.power[band]) / (prior + freedom * left))
-        misfit += freedom * math.log((m.noise[band] + left) / (m.noise[band] + e.profile.variability * gain * gain * template.power[band]))
+        merit += (
+            0.5 * (PRIOR_FREEDOM + freedom) * math.log((prior + freedom * beat.power[band]) / (prior + freedom * left))
+        )
+        misfit += freedom * math.log(
+            (m.noise[band] + left) / (m.noise[band] + e.profile.variability * gain * gain * template.power[band])
+        )
         expected += freedom
     spread = e.profile.gain_spread**2
     beat.merit = merit - 0.5 * math.log(gain) ** 2 / (spread + 1.0 / own)
     beat.misfit = misfit / expected
     # The size is drawn toward the usual one by its uncertainty.
-    beat.gain = 1.0 + (gain - 1.0) * spread / (spread + 2.0 / own)
+    beat.gain = 1.0 + (gain - 1.0) * e.profile.gain_trust * spread / (spread + 2.0 / own)
     beat.slot, beat.serial = slot, template.serial
     if beat.merit > 0.0:
         _take_stretch(e, time, offset, _drift(m, template))

@@ -50,6 +50,7 @@ class Profile:
     """The longest cycle that a wave shape covers. The phase waits out the rest."""
     variability: float = 0.05
     """Share of a cycle's power in a matching band that differs from one cycle to the next."""
+    gain_trust: float = 1.0
     gain_spread: float = 0.25
     """Standard deviation of the logarithm of a cycle's size."""
     smallest: float = 0.1
@@ -63,8 +64,13 @@ class Profile:
     evidence: float = 24.0
     """Summed log-likelihood ratio, beyond `sure_on_time` a cycle, that establishes a rhythm."""
 
-    threshold: float = 2.5
+    threshold: float = 1.5
     """A band's local power must pass this many times the white noise to be kept in full."""
+    threshold_rise: float = 1.25
+    """The factor by which that grows each octave from `slow_hz` up, as signal becomes rarer and samples more."""
+    burst_above_hz: float = math.inf
+    """Above this a cycle's power is brief, so power that lasts is a burst of muscle noise."""
+    burst_scale: float = 1.0
     coloured_threshold: float = 3.0
     """The same for noise that is not white, which comes in bursts."""
     coloured_scale: float = 1.5
@@ -73,6 +79,9 @@ class Profile:
     """A residual weaker than this share of the model's power is the patient's own: fibrillatory or lone P waves."""
     openness: float = 0.03
     """Share of the model's local power that the true cycle is expected to differ by."""
+    unmodelled: float = 0.3
+    wander_scale: float = 1.0
+    quiet_share: float = 0.35
     steady_excess: float = 0.5
     """How much of a band's lasting excess over white noise is expected at any moment."""
 
@@ -97,6 +106,7 @@ def generic(band_hz: tuple[float, float]) -> Profile:
         flat_s=1 / low,
         lost_s=2 / low,
         anchored=False,
+        threshold=3.0,
         openness=0.001,
         steady_excess=1.0,
     )
@@ -122,6 +132,7 @@ ECG = Profile(
     match_s=0.22,
     lead_s=0.27,
     longest_s=1.2,
+    burst_above_hz=7.0,
 )
 
 PPG = Profile(
@@ -135,19 +146,22 @@ PPG = Profile(
     detail_hz=16.0,
     quiet_hz=12.0,
     slow_hz=1.0,
-    baseline_hz=(0.12, 0.4),
+    baseline_hz=(0.04, 0.25),
     hum_above_hz=9.0,
     flat_s=2.5,
     lost_s=3.5,
     match_edges_hz=(0.6, 2.0, 4.0, 8.0),
     match_s=0.6,
-    lead_s=0.25,
+    lead_s=0.35,
     gain_spread=0.4,
     sure_on_time=1.5,
     sure_off_time=4.0,
     evidence=16.0,
+    threshold_rise=1.6,
     openness=0.005,
-    steady_excess=1.0,
+    keep_below=1.0,
+    gain_trust=0.5,
+    unmodelled=0.05,
 )
 
 RESP = replace(
@@ -160,18 +174,21 @@ RESP = replace(
     spectrum_s=4.0,
     detail_hz=3.0,
     quiet_hz=3.0,
-    slow_hz=0.2,
-    baseline_hz=(0.02, 0.06),
+    slow_hz=0.4,
+    baseline_hz=(0.007, 0.03),
     hum_above_hz=3.0,
     flat_s=20.0,
     lost_s=10.0,
     match_edges_hz=(0.1, 0.35, 0.7, 1.4),
-    match_s=2.6,
+    match_s=2.2,
     lead_s=1.0,
     variability=0.15,
     gain_spread=0.6,
     smallest=0.05,
+    threshold=1.0,
+    threshold_rise=2.0,
     openness=0.02,
+    steady_excess=1.0,
 )
 
 PROFILES = {"ecg": ECG, "ppg": PPG, "resp": RESP, "generic": generic((0.5, 3.0))}

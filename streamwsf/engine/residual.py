@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
+
 from streamwsf.dsp import filterbank
-from streamwsf.dsp.basics import copy, mean, ramp
+from streamwsf.dsp.basics import copy, dot, mean, median, ramp
 from streamwsf.dsp.filterbank import REACH
 from streamwsf.dsp.jit import Floats, Record, kernel
 from streamwsf.engine import condition, ranking
 from streamwsf.engine.state import BASELINE, CLEAN, FAULT, MODEL, SOUND, TRUST
 
-QUIET_SHARE = 0.35  # the quantile of a band's power that is taken for its noise
+SAFE_SHARE = 0.3
+BURST_PIECES = 15
+BURST_PIECE_S = 0.033
 SPARE_ROWS = 2
 
 
@@ -32,6 +36,7 @@ def restore(e: Record, tape: Floats, bands: Floats, kept: Floats) -> None:
     filterbank.mirror(bands[2 * levels], start, stop, REACH << (levels - 1))
     filterbank.mirror(bands[2 * levels + 1], start, stop, REACH << (levels - 1))
     _measure_noise(e, tape, bands, start)
+    _measure_burst(e, bands, start)
     for level in range(levels, -1, -1):
         step = 1 << min(level, levels - 1)
         reach = REACH * (2 * step - 1)
@@ -63,17 +68,40 @@ def _measure_noise(e: Record, tape: Floats, bands: Floats, start: int) -> None:
         bank.noise[level] = ranking.quantile(bank.rankings[level], 0.5) / (1.0 - 2.0 / (9.0 * bank.freedom[level])) ** 3
     bank.white = bank.noise[bank.quiet] / bank.white_gain[bank.quiet]
     out, total = start + e.out, 0.0
-    usable = condition.all_sound(tape[FAULT, e.out : e.out + e.hop]) and (e.shown < 0 or mean(tape[TRUST, e.out : e.out + e.hop]) == 1.0)
+    usable = condition.all_sound(tape[FAULT, e.out : e.out + e.hop]) and (
+        e.shown < 0 or mean(tape[TRUST, e.out : e.out + e.hop]) == 1.0
+    )
     for level in range(bank.quiet + 1, bank.levels + 1):
         if usable:
             filterbank.local_power(bands[2 * level], bands[-1], out, out + e.hop, 1 << min(level, bank.levels - 1))
             ranking.push(bank.rankings[level], mean(bands[-1, out : out + e.hop]))
         bank.noise[level] = bank.white * bank.white_gain[level]
-        bank.excess[level] = max(p.coloured_scale * ranking.quantile(bank.rankings[level], QUIET_SHARE) - bank.noise[level], 0.0)
+        bank.excess[level] = max(
+            p.coloured_scale * ranking.quantile(bank.rankings[level], p.quiet_share) - bank.noise[level], 0.0
+        )
         total += bank.excess[level]
     share = 0.0 if e.shown < 0 else ramp(total / max(e.fits[e.shown].power, 1e-150), p.keep_below, 2.5 * p.keep_below)
     for level in range(bank.quiet + 1, bank.levels + 1):
         bank.coloured[level] = share * bank.excess[level]
+
+
+@kernel
+def _measure_burst(e: Record, bands: Floats, start: int) -> None:
+    """Muscle noise around the published hop: each upper band's median power, in which a QRS complex is too brief to show."""
+    bank, piece = e.bank, max(round(BURST_PIECE_S * e.fs), 1)
+    first = start + min(e.out + (e.hop - BURST_PIECES * piece) // 2, e.length - BURST_PIECES * piece)
+    powers, finer = bands[-1, :BURST_PIECES], math.inf
+    for level in range(bank.levels):
+        if bank.burst_limit[level] == 0.0:
+            break
+        for k in range(BURST_PIECES):
+            part = bands[2 * level, first + k * piece : first + (k + 1) * piece]
+            powers[k] = dot(part, part) / piece
+        power = e.profile.burst_scale * median(powers)
+        if level > bank.quiet:
+            power = min(power, bank.burst_limit[level] * finer)
+        bank.burst[level] = max(power - 1.3 * bank.noise[level], 0.0)
+        finer = max(power, bank.noise[level])
 
 
 @kernel
@@ -82,11 +110,18 @@ def _shrink(e: Record, level: int, bands: Floats, trust: Floats, low: int, high:
     filterbank.local_power(bands[2 * level], bands[-1], low, high, step)
     filterbank.local_power(bands[2 * level + 1], bands[-2], low, high, step)
     band, power, model_power = bands[2 * level, low:high], bands[-1, low:high], bands[-2, low:high]
-    white, coloured, excess, p = e.bank.noise[level], e.bank.coloured[level], e.bank.excess[level], e.profile
-    threshold, coloured_threshold, openness, steady = p.threshold * white, p.coloured_threshold, p.openness, p.steady_excess
-    if level <= e.bank.quiet:
-        threshold *= 1.5  # only a pacing spike or the tip of a QRS complex is to be found here
+    p, bank = e.profile, e.bank
+    white, burst, threshold = bank.noise[level], bank.burst[level], bank.thresholds[level]
+    coloured, excess = max(bank.coloured[level] - burst, 0.0), max(bank.excess[level] - burst, 0.0)
+    # Where a beat may be hiding, a burst is removed only so far that a beat of the usual size would stand.
+    safe_burst = min(burst, SAFE_SHARE * bank.beat_power[level] / threshold)
+    coloured_threshold, openness, steady, peak = p.coloured_threshold, p.openness, p.steady_excess, 0.0
     for i in range(len(band)):
-        other = trust[i] * coloured
-        signal = max(power[i] - threshold - coloured_threshold * other, 0.0) + openness * model_power[i] + steady * (excess - other)
-        band[i] *= (signal + 1e-300) / (signal + white + other + 1e-300)
+        fast, slow = white + safe_burst + trust[i] * (burst - safe_burst), trust[i] * coloured
+        signal = max(power[i] - threshold * fast - coloured_threshold * slow, 0.0)
+        signal += openness * model_power[i] + steady * (excess - slow) + 1e-300
+        band[i] *= signal / (signal + fast + slow)
+    if e.shown >= 0:
+        for i in range(0, len(band), step):
+            peak = max(peak, model_power[i])
+        bank.beat_power[level] = max(peak, bank.beat_power[level] * (1.0 - 0.2 * e.hop / e.fs))

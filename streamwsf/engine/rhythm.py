@@ -16,6 +16,7 @@ UNKNOWN_MERIT = 1.0
 BEST_MERIT = 16.0  # no single beat counts for more toward a lock
 ODD_MISFIT = 1.0
 CLEAR = 30.0  # times the background's power
+FAINT = 0.03  # a blip with this share of the power around it is no evidence of a rhythm
 ON_TIME = 0.2  # share of the period
 SHADOW_S = 0.45  # a T wave comes this soon after its QRS complex, and a P wave this soon before
 SHADOW = 0.3  # and has less than this share of its power in the upper bands
@@ -66,7 +67,9 @@ def _implausible(e: Record, beat: Record) -> bool:
     number = _previous(e, beat.time)
     if e.profile.spiky and number >= 0:
         before = beat_at(r, number)
-        if beat.time - before.time < SHADOW_S * e.fs and _sharp_power(e, beat.power) < SHADOW * _sharp_power(e, before.power):
+        if beat.time - before.time < SHADOW_S * e.fs and _sharp_power(e, beat.power) < SHADOW * _sharp_power(
+            e, before.power
+        ):
             return True
     if r.main < 0:
         return False
@@ -88,7 +91,9 @@ def _implausible(e: Record, beat: Record) -> bool:
 def propose_unknown(e: Record, beat: Record) -> None:
     """Offer an event that stands out from the background, in case no template explains it."""
     r, m = e.rhythm, e.matcher
-    if _implausible(e, beat) or (r.locked and not e.profile.spiky and beat.time - r.last_sure < 1.6 * expected_period(e)):
+    if _implausible(e, beat) or (
+        r.locked and not e.profile.spiky and beat.time - r.last_sure < 1.6 * expected_period(e)
+    ):
         return
     contrast = dot(beat.power[:], m.weights[:]) / dot(m.noise[:], m.weights[:])
     beat.slot, beat.serial, beat.gain, beat.sure = -1, 0, 1.0, False
@@ -117,6 +122,12 @@ def propose_match(e: Record, beat: Record) -> None:
 
 
 @kernel
+def _echo(e: Record, beat: Record) -> bool:
+    """Whether a wave is so early and small that it may be the last one's dicrotic wave."""
+    return bool(not e.profile.spiky and beat.gain < 0.7 and beat.time - e.rhythm.last_sure < 0.75 * e.rhythm.period)
+
+
+@kernel
 def _enter(e: Record, beat: Record) -> None:
     """Make `beat` the pending one, unless it is too close to a better or a settled one."""
     r, m = e.rhythm, e.matcher
@@ -129,7 +140,7 @@ def _enter(e: Record, beat: Record) -> None:
     else:
         settle(e)
     beat.clear = dot(beat.power[:], m.weights[:]) > CLEAR * dot(m.noise[:], m.weights[:])
-    beat.drawn = beat.sure and r.locked and r.templates[beat.slot].established
+    beat.drawn = beat.sure and r.locked and r.templates[beat.slot].established and not _echo(e, beat)
     beat.follows = not r.broken
     r.beats[r.count % MAX_BEATS] = beat
     r.count, r.pending = r.count + 1, True
@@ -154,8 +165,11 @@ def settle(e: Record) -> None:
         return
     _learn_template(e, template, beat)
     _learn_interval(e, beat)
-    r.evidence = min(r.evidence + min(beat.merit, BEST_MERIT) - p.sure_on_time, 2 * p.evidence)
-    template.evidence += min(beat.merit, BEST_MERIT) - p.sure_on_time
+    evidence = min(beat.merit, BEST_MERIT) - p.sure_on_time
+    if beat.power[0] + beat.power[1] + beat.power[2] < FAINT * e.signal_power:
+        evidence = 0.0
+    r.evidence = min(r.evidence + evidence, 2 * p.evidence)
+    template.evidence += evidence
     if template.count >= ESTABLISHED and template.evidence >= p.evidence:
         template.established = True
         if not r.locked and r.evidence >= p.evidence:
@@ -220,7 +234,9 @@ def _learn_interval(e: Record, beat: Record) -> None:
         if before.slot >= 0 and r.templates[before.slot].serial == before.serial:
             template = r.templates[before.slot]
             template.intervals += 1
-            template.interval += (min(interval, e.profile.longest_s * e.fs) - template.interval) / min(template.intervals, 8)
+            template.interval += (min(interval, e.profile.longest_s * e.fs) - template.interval) / min(
+                template.intervals, 8
+            )
 
 
 @kernel
@@ -253,7 +269,10 @@ def rate(e: Record, time: float) -> float:
         beat = beat_at(r, number)
         if not beat.sure:
             before = beat_at(r, number - 1).time
-            room = later_sure - before > 1.4 * r.period and min(beat.time - before, later_sure - beat.time) > 0.4 * r.period
+            room = (
+                later_sure - before > 1.4 * r.period
+                and min(beat.time - before, later_sure - beat.time) > 0.4 * r.period
+            )
             if not (room or (beat.clear and e.profile.spiky)):
                 joined &= beat.follows
                 continue

@@ -51,7 +51,11 @@ def checked_band(band_hz: tuple[float, float], fs: float) -> tuple[float, float]
 
 
 def checked_components(components: object) -> int:
-    if isinstance(components, bool) or not isinstance(components, Integral) or not 0 < int(components) <= MAX_COMPONENTS:
+    if (
+        isinstance(components, bool)
+        or not isinstance(components, Integral)
+        or not 0 < int(components) <= MAX_COMPONENTS
+    ):
         raise InputError(f"components must be a whole number from 1 to {MAX_COMPONENTS}, not {components!r}.")
     return int(components)
 
@@ -107,7 +111,9 @@ class Settings:
         """Samples in a hop, and whole hops of look-ahead."""
         hop_s = profile.hop_s if self.hop_s is None else positive("hop_s", self.hop_s)
         if not 0.199 * profile.hop_s <= hop_s <= 5.001 * profile.hop_s:
-            raise InputError(f"hop_s must be from {profile.hop_s / 5:.3g} to {5 * profile.hop_s:.3g} s here, not {hop_s:g}.")
+            raise InputError(
+                f"hop_s must be from {profile.hop_s / 5:.3g} to {5 * profile.hop_s:.3g} s here, not {hop_s:g}."
+            )
         hop = max(1, math.floor(hop_s * self.fs + 1e-6))
         usual_s = profile.delay_s - profile.hop_s + max(hop_s, profile.hop_s)
         delay_s = usual_s if self.delay_s is None else positive("delay_s", self.delay_s)

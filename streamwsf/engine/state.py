@@ -84,7 +84,7 @@ HUM_LINE = _record(
     power=F,
     share=F,  # how much of the line is subtracted
 )
-HUM = _record(count=I, lines=(HUM_LINE, MAX_LINES), highpass=(F, 1, 6), memory=(F, 1, 2), level=F, primed=B)
+HUM = _record(count=I, lines=(HUM_LINE, MAX_LINES), highpass=(F, 1, 6), memory=(F, 1, 2), level=F, removed=F)
 
 SPECTRUM = _record(
     stages=(F, STAGES, 2, MAX_BINS),
@@ -186,6 +186,7 @@ RHYTHM = _record(
     locked=B,
     next_model=F,  # where the model was heading at the end of the published hop
     turns=F,
+    foreseen=I,  # 1 while the ring holds a guess at the next beat, else 0
 )
 
 TRACK = _record(
@@ -207,7 +208,9 @@ TRACK = _record(
 )
 """A smooth phase and amplitude under a fixed-lag Kalman smoother."""
 
-TREND = _record(knots=I, values=(F, MAX_KNOTS), weights=(F, MAX_KNOTS), solved=(F, MAX_KNOTS), last=F, smooth=(F, 3), wander=F)
+TREND = _record(
+    knots=I, values=(F, MAX_KNOTS), weights=(F, MAX_KNOTS), solved=(F, MAX_KNOTS), last=F, smooth=(F, 3), wander=F
+)
 
 BANK = _record(
     levels=I,
@@ -219,6 +222,10 @@ BANK = _record(
     noise=(F, MAX_LEVELS + 1),
     coloured=(F, MAX_LEVELS + 1),
     excess=(F, MAX_LEVELS + 1),
+    thresholds=(F, MAX_LEVELS + 1),
+    burst_limit=(F, MAX_LEVELS + 1),  # the most that a burst puts in a band, over what it puts in the next finer one
+    burst=(F, MAX_LEVELS + 1),
+    beat_power=(F, MAX_LEVELS + 1),  # the model's recent peak power
 )
 
 ENGINE = _record(

@@ -55,7 +55,13 @@ def follow_components(e: Record, tape: Floats, cosines: Floats, scratch: Record,
 @kernel
 def _predict(e: Record, track: Record) -> None:
     n = e.ahead_hops + 2
-    for row in (track.phases[:n], track.with_phase[:n], track.with_frequency[:n], track.amplitudes[:n], track.with_amplitude[:n]):
+    for row in (
+        track.phases[:n],
+        track.with_phase[:n],
+        track.with_frequency[:n],
+        track.amplitudes[:n],
+        track.with_amplitude[:n],
+    ):
         slide(row, 1)
     track.age += 1
     if not track.active:
@@ -79,9 +85,15 @@ def _wave(e: Record, track: Record, coefficients: Floats, order: int, first: int
     phase, amplitude = work[PHASE_ROW, : len(wave)], work[PHASE_ROW + 1, : len(wave)]
     for hop in range(len(wave) // e.hop):
         j = first + hop
-        turn, growth = (track.phases[j + 1] - track.phases[j]) / e.hop, (track.amplitudes[j + 1] - track.amplitudes[j]) / e.hop
+        turn, growth = (
+            (track.phases[j + 1] - track.phases[j]) / e.hop,
+            (track.amplitudes[j + 1] - track.amplitudes[j]) / e.hop,
+        )
         for i in range(e.hop):
-            phase[hop * e.hop + i], amplitude[hop * e.hop + i] = track.phases[j] + i * turn, track.amplitudes[j] + i * growth
+            phase[hop * e.hop + i], amplitude[hop * e.hop + i] = (
+                track.phases[j] + i * turn,
+                track.amplitudes[j] + i * growth,
+            )
     harmonics.synthesize(coefficients, order if track.active else 0, phase, wave, work)
     for i in range(len(wave)):
         wave[i] *= amplitude[i]
@@ -92,7 +104,10 @@ def _correct(e: Record, track: Record, fit: Record, left: Floats, wave: Floats, 
     """One Gauss-Newton step on the hop's phase, with every harmonic, and one on its amplitude."""
     n, slope = e.ahead_hops + 2, work[harmonics.WORK_ROWS, : e.hop]
     for k in range(1, fit.order + 1):
-        scratch.slope[0, k], scratch.slope[1, k] = -2 * math.pi * k * fit.coefficients[1, k], 2 * math.pi * k * fit.coefficients[0, k]
+        scratch.slope[0, k], scratch.slope[1, k] = (
+            -2 * math.pi * k * fit.coefficients[1, k],
+            2 * math.pi * k * fit.coefficients[0, k],
+        )
     _wave(e, track, scratch.slope[:], fit.order, e.ahead_hops, slope, work)
     noise = max(e.track_noise, 0.3 * dot(left, left) / e.hop, 1e-5 * fit.power, 1e-150)
     information = dot(slope, slope) / noise
@@ -149,7 +164,9 @@ def _supervise(e: Record, k: int) -> None:
         track.active, track.locked, track.age = False, False, 0.0
         return
     if track.active:
-        track.mean_frequency += (track.frequency - track.mean_frequency) * min(2 * e.hop / (e.profile.rate_s * e.fs), 1.0)
+        track.mean_frequency += (track.frequency - track.mean_frequency) * min(
+            2 * e.hop / (e.profile.rate_s * e.fs), 1.0
+        )
         elsewhere = abs(ridge - track.frequency) > 0.2 * track.frequency
         track.astray = track.astray + 1 + 2 * (elsewhere and not track.locked) if elsewhere or not track.steady else 0.0
         if track.astray < e.ahead_hops + RETRY_CYCLES / min(track.frequency, ridge) * (1 + track.locked):

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 from streamwsf.dsp import criteria, harmonics
+from streamwsf.dsp.jit import compiled
 
 
 def dictionary(phase, amplitude, order):
@@ -16,8 +17,8 @@ def fit(phase, amplitude, x, top):
     moments, products = np.zeros((2, 2 * top + 1)), np.zeros((2, top + 1))
     work = np.zeros((harmonics.WORK_ROWS, max(len(x), 2 * top + 1)))
     explained, fits = np.zeros(top + 1), np.zeros((top + 1, 2, top + 1))
-    harmonics.accumulate(moments, products, top, phase, amplitude**2, amplitude * x, work)
-    return harmonics.fit_orders(moments, products, top, 0.0, explained, fits, work), explained, fits
+    compiled(harmonics.accumulate)(moments, products, top, phase, amplitude**2, amplitude * x, work)
+    return compiled(harmonics.fit_orders)(moments, products, top, 0.0, explained, fits, work), explained, fits
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
@@ -30,7 +31,9 @@ def test_every_order_equals_least_squares(seed, top):
     for order in range(1, top + 1):
         columns = dictionary(phase, amplitude, order)
         solution = np.linalg.lstsq(columns, x, rcond=None)[0]
-        np.testing.assert_allclose(np.r_[fits[order, 0, : order + 1], fits[order, 1, 1 : order + 1]], solution, atol=1e-6)
+        np.testing.assert_allclose(
+            np.r_[fits[order, 0, : order + 1], fits[order, 1, 1 : order + 1]], solution, atol=1e-6
+        )
         assert explained[order] == pytest.approx(np.sum((columns @ solution) ** 2), rel=1e-6)
 
 
@@ -42,7 +45,7 @@ def test_the_fit_stops_at_the_order_that_the_phases_can_tell_apart():
 def test_synthesis_equals_the_fourier_sum():
     rng = np.random.default_rng(0)
     coefficients, phase, out = rng.standard_normal((2, 31)), rng.uniform(-5, 5, 200), np.zeros(200)
-    harmonics.synthesize(coefficients, 30, phase, out, np.zeros((harmonics.WORK_ROWS, 200)))
+    compiled(harmonics.synthesize)(coefficients, 30, phase, out, np.zeros((harmonics.WORK_ROWS, 200)))
     expected = dictionary(phase, np.ones(200), 30)[:, 1:] @ coefficients[:, 1:].ravel()
     np.testing.assert_allclose(out, expected, atol=1e-7)
 
@@ -55,4 +58,4 @@ def test_criteria_equal_the_papers_formulas():
     lags = np.correlate(x, x, "full")[499:512] / 500
     variances = [lags[0] - lags[1 : h + 1] @ linalg.solve_toeplitz(lags[:h], lags[1 : h + 1]) for h in range(1, 13)]
     expected = np.min(np.log(variances) + (15 + np.arange(1, 13)) * np.log(500) / 500)
-    assert criteria.kavalieris(lags, 3, 500.0, np.zeros((2, 13))) == pytest.approx(expected)
+    assert compiled(criteria.kavalieris)(lags, 3, 500.0, np.zeros((2, 13))) == pytest.approx(expected)
