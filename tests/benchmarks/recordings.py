@@ -1,0 +1,71 @@
+"""Annotated PhysioNet ECG records, and the noise that is added to them."""
+
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import wfdb
+from scipy import signal
+
+BEAT_LABELS = list("NLRBAaJSVrFejnE/fQ?")
+RECORDED_NOISES = {"muscle": "ma", "motion": "em", "wander": "bw"}  # their names in the Noise Stress Test Database
+ECG_ABOVE_HZ = 0.67  # 40 beats a minute
+
+
+@dataclass(frozen=True)
+class Record:
+    name: str
+    fs: float
+    start_s: float
+    clean: np.ndarray
+    """The recording with its own wander taken off: the reference that noise is added to."""
+    beats: np.ndarray
+    labels: np.ndarray
+
+
+def highpass(x, fs, cutoff_hz):
+    return signal.sosfiltfilt(signal.butter(2, cutoff_hz, "high", fs=fs, output="sos"), x)
+
+
+def read_record(path: Path, start_s: float, seconds: float | None) -> Record:
+    """A stretch of lead MLII, or else of the first lead."""
+    whole, notes = wfdb.rdrecord(str(path)), wfdb.rdann(str(path), "atr")
+    lead = whole.sig_name.index("MLII") if "MLII" in whole.sig_name else 0
+    first = round(start_s * whole.fs)
+    x = whole.p_signal[first:, lead][: None if seconds is None else round(seconds * whole.fs)]
+    if len(x) < 30 * whole.fs:
+        raise ValueError(f"the stretch holds {len(x) / whole.fs:.0f} s, and 30 s are needed")
+    if not np.isfinite(x).all() or not np.ptp(x):
+        raise ValueError("the stretch has gaps or is flat")
+    at, labels = notes.sample - first, np.array(notes.symbol)
+    use = np.isin(labels, BEAT_LABELS) & (at >= 0) & (at < len(x))
+    return Record(path.name, whole.fs, start_s, highpass(x, whole.fs, 0.5), at[use], labels[use])
+
+
+def read_noises(folder: Path) -> dict[str, wfdb.Record]:
+    return {kind: wfdb.rdrecord(str(folder / name), channels=[0]) for kind, name in RECORDED_NOISES.items()}
+
+
+def noisy(record: Record, kind: str, snr_db: float, recorded: dict[str, wfdb.Record]) -> np.ndarray:
+    """The record with noise added. Its name and the kind of noise decide every random choice."""
+    rng = np.random.default_rng(zlib.crc32(f"{record.name} {kind}".encode()))
+    n, fs = len(record.clean), record.fs
+    if kind == "white":
+        noise = rng.standard_normal(n)
+    elif kind == "mains":
+        noise = _hum(np.arange(n) / fs, rng.choice([50, 60]))
+    else:
+        source = recorded[kind].p_signal[:, 0]
+        source = signal.resample_poly(source, round(fs), round(recorded[kind].fs), padtype="line")
+        # Running back from the end avoids a step, where a record is longer than what is left of the noise.
+        start = rng.integers(len(source))
+        noise = np.pad(source, (0, n), "reflect")[start : start + n]
+        noise = noise - noise.mean() if kind == "wander" else highpass(noise, fs, ECG_ABOVE_HZ)
+    return record.clean + noise * record.clean.std() / noise.std() * 10 ** (-snr_db / 20)
+
+
+def _hum(t, mains_hz):
+    """With a second harmonic, a frequency that strays by 0.1 Hz and a size that strays by a fifth."""
+    angle = 2 * np.pi * mains_hz * t - 4 * np.cos(2 * np.pi * t / 40)
+    return (np.sin(angle) + 0.3 * np.sin(2 * angle + 1)) * (1 + 0.2 * np.sin(2 * np.pi * t / 15))

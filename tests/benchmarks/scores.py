@@ -1,0 +1,55 @@
+"""How an output is judged against the clean record and its annotated beats."""
+
+import numpy as np
+from recordings import ECG_ABOVE_HZ, Record, highpass
+
+SETTLE_S, TAIL_S = 20, 2  # left out at the ends, for every method
+RATE_S = 8
+
+
+def scored(record: Record) -> slice:
+    return slice(round(SETTLE_S * record.fs), len(record.clean) - round(TAIL_S * record.fs))
+
+
+def error(record: Record, x, kind: str):
+    """What is below the ECG's band counts for wander alone: the reference has some of its own left there."""
+    return x - record.clean if kind == "wander" else highpass(x - record.clean, record.fs, ECG_ABOVE_HZ)
+
+
+def improvement_db(record: Record, noisy, denoised, kind: str) -> float:
+    before, after = (error(record, x, kind)[scored(record)].var() for x in (noisy, denoised))
+    return 10 * np.log10(before / after)
+
+
+def _around_beats(record: Record, chosen, before_s: float, after_s: float):
+    """A row of sample numbers for each chosen beat that is scored."""
+    part = scored(record)
+    beats = record.beats[chosen & (record.beats > part.start) & (record.beats < part.stop)]
+    return beats[:, None] + np.arange(-round(before_s * record.fs), round(after_s * record.fs) + 1)
+
+
+def beats_shown(record: Record, denoised):
+    """For each beat, whether its QRS complex keeps at least half its swing."""
+    rows = _around_beats(record, True, 0.06, 0.06)
+    return np.ptp(denoised[rows], axis=1) >= 0.5 * np.ptp(record.clean[rows], axis=1)
+
+
+def ventricular_beats_kept(record: Record, denoised):
+    """For each ventricular beat, whether it keeps its shape (correlation 0.95) and its size (within a fifth)."""
+    rows = _around_beats(record, record.labels == "V", 0.1, 0.35)
+    kept = [
+        0.8 <= got.std() / true.std() <= 1.2 and np.corrcoef(true, got)[0, 1] >= 0.95
+        for true, got in zip(record.clean[rows], denoised[rows], strict=True)
+    ]
+    return np.array(kept, bool)
+
+
+def rate_hits(record: Record, rate):
+    """For each second, whether the rate is within 10 % or 5 a minute of the annotated one. No reading is a miss."""
+    part, hits = scored(record), []
+    for at in range(part.start, part.stop, round(record.fs)):
+        recent = record.beats[(record.beats > at - RATE_S * record.fs) & (record.beats <= at)]
+        if len(recent) > 1:
+            true = 60 * record.fs / np.diff(recent).mean()
+            hits.append(abs(rate[at] - true) <= max(5, 0.1 * true))
+    return np.array(hits, bool)

@@ -1,0 +1,83 @@
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import wfdb
+from matplotlib.image import imread
+
+HERE = Path(__file__).parent
+FS = 250
+
+
+@pytest.fixture
+def script(monkeypatch, capsys):
+    """Runs a script of this folder as the command line would, and returns what it prints."""
+    monkeypatch.syspath_prepend(HERE)
+    monkeypatch.setitem(sys.modules, "neurokit2", None)  # the same columns on every machine
+
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        runpy.run_path(str(HERE / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A minute with a beat each 0.8 s, of which each tenth is ventricular, and three records of noise."""
+    t, times = np.arange(60 * FS) / FS, np.arange(0.5, 60, 0.8)
+    ventricular = np.arange(len(times)) % 10 == 9
+    x = np.exp(-0.5 * ((t[:, None] - times) / np.where(ventricular, 0.04, 0.012)) ** 2) @ np.where(ventricular, -1, 1)
+    x += 0.3 * np.exp(-0.5 * ((t[:, None] - times - 0.25) / 0.05) ** 2).sum(axis=1)
+    noise = np.random.default_rng(0).standard_normal(45 * 360)
+    signals = {"1": (FS, x), "ma": (360, noise), "em": (360, noise.cumsum()), "bw": (360, np.sin(t))}
+    for name, (fs, values) in signals.items():
+        wfdb.wrsamp(name, fs, ["mV"], ["II"], values[:, None], fmt=["16"], write_dir=str(tmp_path))
+    labels = np.where(ventricular, "V", "N").tolist()
+    wfdb.wrann("1", "atr", np.round(times * FS).astype(int), labels, write_dir=str(tmp_path))
+    return tmp_path
+
+
+def test_the_accuracy_benchmark_scores_a_stretch_of_a_record(script, folder):
+    png = folder / "worst.png"
+    printed = script("accuracy.py", folder, "--noise", folder, "--start", 10, "--seconds", 42, "--plot", png)
+    header, _, *rows = (line.strip("| ").split(" | ") for line in printed.splitlines() if line.startswith("|"))
+    assert header[2:] == ["streamwsf", "causal band-pass", "stationary wavelet (offline)"]
+    cells = {(measure, noise): values for measure, noise, *values in rows}
+    assert sum(measure == "SNR improvement" for measure, _ in cells) == 7
+    ours, band_pass, _ = (float(cell.split()[0]) for cell in cells["SNR improvement", "white 0 dB"])
+    # The band-pass lets 40 Hz of the 125 Hz of noise through, and distorts the signal as well.
+    assert 0 < band_pass < 10 * np.log10(125 / 40) < ours
+    # Seconds 30 to 50 are scored.
+    assert cells["Beats shown", "white 10 dB"][0] == "100.00 % of 25 (100.0)"
+    assert cells["Ventricular beats kept", "white 10 dB"][0] == "100.00 % of 3 (100.0)"
+    assert cells["Rate right", "white 20 dB"] == ["100.00 % of 20 (100.0)", "n/a", "n/a"]
+    assert imread(png).std() > 0
+
+
+@pytest.mark.usefixtures("script")
+def test_the_scores_notice_a_bad_output(folder):
+    import recordings
+    import scores
+
+    record = recordings.read_record(folder / "1", 10, 42)
+    noisy = recordings.noisy(record, "white", 0, {})
+    assert scores.improvement_db(record, noisy, (noisy + record.clean) / 2, "white") == pytest.approx(6.02, abs=0.01)
+    assert scores.beats_shown(record, 0.4 * record.clean).tolist() == [False] * 25
+    for wrong in (0.7 * record.clean, -record.clean):
+        assert scores.ventricular_beats_kept(record, wrong).tolist() == [False] * 3
+    for wrong in (np.nan, 84):
+        assert scores.rate_hits(record, np.full(len(noisy), wrong)).tolist() == [False] * 20
+
+
+def test_a_stretch_beyond_every_record_is_refused(script, folder):
+    with pytest.raises(SystemExit, match="No usable record"):
+        script("accuracy.py", folder, "--start", 100)
+
+
+def test_the_picture_is_drawn(script, tmp_path):
+    script("picture.py", tmp_path / "picture.png")
+    assert imread(tmp_path / "picture.png").std() > 0
