@@ -43,11 +43,12 @@ def _place_knot(e: Record, tape: Floats, knot: int, at: int) -> None:
     origin = clean[0] - model[0]
     for i in range(e.hop):
         left = clean[i] - (model[i] if fault[i] == SOUND else 0.0) - origin
-        total, squares, trusted = total + left, squares + left * left, trusted + trust[i]
+        total, squares, trusted = total + left, squares + left * left, trusted + min(trust[i], 1.0)
     spread = max(squares / e.hop - (total / e.hop) ** 2, 0.0)
     weight = e.profile.unmodelled + (1.0 - e.profile.unmodelled) * trusted / e.hop
     if e.signal_power > 0.0:
-        weight /= 1.0 + spread / (4.0 * e.signal_power)  # a spike is no wander
+        leap = origin + total / e.hop - e.trend.last
+        weight /= 1.0 + (spread + 0.1 * leap * leap) / (4.0 * e.signal_power)  # a spike or a rail is no wander
     e.trend.values[knot], e.trend.weights[knot] = (
         origin + total / e.hop,
         max(weight, 1e-12) if fault[0] == SOUND else 1.0,

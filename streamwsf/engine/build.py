@@ -17,6 +17,7 @@ from streamwsf.engine.settings import CRITERIA, Plan
 WHITE_WINDOW_HOPS = 21  # short, so that a burst of muscle noise is met at once
 COLOURED_WINDOW_HOPS = 64
 BACKGROUND_WINDOW_HOPS = 40
+PACING_SPIKE_S = 0.004
 
 
 def fresh_state(plan: Plan) -> tuple[NDArray[np.void], Floats]:
@@ -103,8 +104,9 @@ def _matcher(matcher: Record, plan: Plan) -> None:
         matcher.white_gain[band] = np.mean(np.abs(design.response(matcher.sections[band], grid)) ** 2)
         matcher.levels[band].size = _hops(plan, BACKGROUND_WINDOW_HOPS)
     matcher.white_gain /= matcher.decimation
+    matcher.spike_step = max(1, round(PACING_SPIKE_S * plan.fs))
     filter_delay = 0.2 / edges[2] * plan.fs
-    matcher.lag = (3.5 + (taps - 1) / 2) * matcher.decimation + filter_delay
+    matcher.lag = (3.5 + (taps - 1) / 2) * matcher.decimation + filter_delay + 2 * matcher.spike_step
 
 
 def _bank(bank: Record, plan: Plan) -> None:

@@ -134,9 +134,10 @@ def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
         for i in range(shown, length):
             last *= rest
             model[i] = last
+        refractory = beat.time + 1.3 * e.profile.match_s * e.fs - time
         overdue = beat.time + (1.0 + OVERDUE_CYCLES) * max(r.period, fit.cycle) - _lead(e, beat) * fit.cycle - time
         for i in range(length):
-            trust[i] = 1.0 if drawn and i < overdue else 0.0
+            trust[i] = 0.0 if not drawn or i >= overdue else e.profile.core if i < refractory else 1.0
         for i in range(min(length, e.out + e.hop - at)):
             r.turns = max(r.turns, number + phase[i])
             out[OUT_PHASE, at - e.out + i], out[OUT_AMPLITUDE, at - e.out + i] = r.turns, beat.gain if drawn else 0.0

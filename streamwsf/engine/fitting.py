@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from streamwsf.dsp import criteria, harmonics
-from streamwsf.dsp.basics import clip, copy, dot, fill
+from streamwsf.dsp.basics import clip, copy, dot, fill, ramp
 from streamwsf.dsp.jit import Floats, Record, kernel
 from streamwsf.engine.settings import CRITERIA
-from streamwsf.engine.state import MAX_LAGS, MAX_ORDER
+from streamwsf.engine.state import MAX_LAGS, MAX_ORDER, MISS_BINS
 
 GCV, RISK, WANG, KAVALIERIS = (CRITERIA.index(name) for name in ("gcv", "risk", "wang", "kavalieris"))
 
@@ -18,6 +18,8 @@ RIGID_PRIOR, SMOOTH_PRIOR = 0.01, 1e-6
 # Samples are weighted by 1 / (misfit + this share of the shape's power), so that a noisy stretch teaches less.
 WEIGHT_FLOOR = 0.05
 MISFIT_MEMORY_CYCLES = 1.5
+STALE_MEMORY_CYCLES = 3.0
+STALE_HASTE = 3.0  # a shape that has changed is forgotten this much faster again
 
 
 @kernel
@@ -28,6 +30,8 @@ def restart(e: Record, fit: Record, cycle: float) -> None:
         fill(fit.products[row], 0.0)
     fill(fit.lagged[:], 0.0)
     fit.energy = fit.weight = fit.weight_squared = fit.misfit = fit.power = 0.0
+    fit.miss_shared = fit.miss_power = fit.stale = 0.0
+    fill(fit.last_miss[:], 0.0)
     fit.order = fit.reached = 0
     fit.cycle = cycle
     fit.top = highest_order(e, cycle)
@@ -52,7 +56,8 @@ def learn(e: Record, fit: Record, phase: Floats, amplitude: Floats, x: Floats, m
         n / (MISFIT_MEMORY_CYCLES * fit.cycle) + (fit.weight == 0.0), 1.0
     )
     weight = 1.0 / (WEIGHT_FLOOR + fit.misfit) / (1.0 + (miss / (30.0 * scale)) ** 2)
-    keep = math.exp(-n / (e.profile.window_s * e.fs))
+    _compare_turns(fit, phase, x, model, 30.0 * scale)
+    keep = math.exp(-n * (1.0 + STALE_HASTE * fit.stale) / (e.profile.window_s * e.fs))
     for row in range(2):
         _scale(fit.moments[row, : 2 * fit.top + 1], keep)
         _scale(fit.products[row, : fit.top + 1], keep)
@@ -65,6 +70,30 @@ def learn(e: Record, fit: Record, phase: Floats, amplitude: Floats, x: Floats, m
     fit.weight_squared = keep * keep * fit.weight_squared + weight * weight * n
     if e.criterion == KAVALIERIS:
         _learn_residual(fit, phase, amplitude, x, weight, keep, work)
+
+
+@kernel
+def _compare_turns(fit: Record, phase: Floats, x: Floats, model: Floats, most: float) -> None:
+    """Update `fit.stale`. Noise does not repeat with the cycle; a change of shape, such as an ST shift, does."""
+    for i in range(len(x)):
+        now = int((phase[i] - math.floor(phase[i])) * MISS_BINS) % MISS_BINS
+        if now != fit.miss_bin and fit.miss_count:
+            miss, before = clip(fit.miss_total / fit.miss_count, -math.sqrt(most), math.sqrt(most)), fit.last_miss[fit.miss_bin]
+            pace = 1.0 / (STALE_MEMORY_CYCLES * MISS_BINS)
+            fit.miss_shared += pace * (miss * before - fit.miss_shared)
+            fit.miss_power += pace * (0.5 * (miss * miss + before * before) - fit.miss_power)
+            fit.last_miss[fit.miss_bin], fit.miss_total, fit.miss_count = miss, 0.0, 0
+        fit.miss_bin, fit.miss_total, fit.miss_count = now, fit.miss_total + x[i] - model[i], fit.miss_count + 1
+    fit.stale = ramp(fit.miss_shared / (fit.miss_power + 1e-300), 0.45, 0.7)
+
+
+@kernel
+def rescale(fit: Record, factor: float) -> None:
+    """Make the shape `factor` times as large, as if everything learned had been."""
+    for row in range(2):
+        _scale(fit.products[row, : fit.top + 1], factor)
+        _scale(fit.coefficients[row, : fit.top + 1], factor)
+    fit.energy, fit.power = fit.energy * factor**2, fit.power * factor**2
 
 
 @kernel

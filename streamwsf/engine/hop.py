@@ -73,7 +73,7 @@ def _hop(
         rectified = work[cycles.PHASE_ROW, : e.hop]
         if e.now == e.hop:
             spectrum.track(e, e.spectra[0], cosines, work)
-        matching.scan(e, newest, rectified)
+        matching.scan(e, tape[rows.CLEAN], rectified)
         spectrum.feed(e, e.spectra[0], rectified if e.profile.spiky else newest)
         spectrum.track(e, e.spectra[0], cosines, work)
         rhythm.keep_time(e)

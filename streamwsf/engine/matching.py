@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from streamwsf.dsp.basics import biquads, clip, dot, interpolate
+from streamwsf.dsp.basics import biquads, clip, despike, dot, interpolate, ramp
 from streamwsf.dsp.jit import Floats, Record, kernel
 from streamwsf.engine import ranking, rhythm
 from streamwsf.engine.state import HISTORY, MATCH_BANDS, MAX_SHAPES
@@ -12,22 +12,24 @@ from streamwsf.engine.state import HISTORY, MATCH_BANDS, MAX_SHAPES
 PRIOR_FREEDOM = 4.0  # how many values the background level is worth, against those in the stretch itself
 QUIET_SHARE = 0.3  # the quantile of the hops' power that lies between complexes even at 200 a minute
 QUIET_TO_MEAN = 1.6
-LEAST_GAIN = 0.3
+LEAST_GAIN = 0.2
+GAIN_SPREADS = 3.0  # a cycle whose size is further than this from a template's is of another kind
 OFF_CENTRE = 0.12  # share of the stretch by which a template may drift before it is drawn back
 
 
 @kernel
 def scan(e: Record, clean: Floats, rectified: Floats) -> None:
-    """Look for cycles in the newest hop. `rectified` gets the size of its upper bands, for the STFT."""
+    """Look for cycles in the last hop of `clean`. `rectified` gets the size of its upper bands, for the STFT."""
     m = e.matcher
     _weigh_bands(e)
-    for i in range(len(clean)):
-        m.total += clean[i]
+    despike(rectified, clean[len(clean) - e.hop - 4 * m.spike_step :], m.spike_step)
+    for i in range(e.hop):
+        m.total += rectified[i]
         m.count += 1
         if m.count == m.decimation:
             _filter(m, m.total / m.count)
             m.total, m.count = 0.0, 0
-            _step(e, e.now - len(clean) + i - m.lag)
+            _step(e, e.now - e.hop + i - m.lag)
         at = (m.seen - 1) % HISTORY
         rectified[i] = abs(m.history[1, at]) + abs(m.history[2, at])
 
@@ -73,7 +75,7 @@ def _step(e: Record, time: float) -> None:
         for band in range(MATCH_BANDS):
             _shift(template.correlation, band, dot(template.taps[band, : m.taps], m.history[band, start:]) / m.taps)
         offset, height = _peak(template.correlation, m.weights)
-        if height > LEAST_GAIN * dot(template.power[:], m.weights[:]) * (1.0 if e.rhythm.locked else 0.1):
+        if height > LEAST_GAIN * dot(template.power[:], m.weights[:]):
             _judge_match(e, slot, time, offset)
     for band in range(MATCH_BANDS):
         stretch, power = m.history[band, start:], 0.0
@@ -143,17 +145,21 @@ def _judge_match(e: Record, slot: int, time: float, offset: float) -> None:
     shared = m.shared
     for band in range(MATCH_BANDS):
         shared[band] = dot(m.probe[band, : m.taps], template.taps[band]) / m.taps
+    variance = m.own_variance
+    for band in range(MATCH_BANDS):  # with no rhythm, a shape that is smaller than the old one is judged as itself
+        own_variance = m.noise[band] + e.profile.variability * template.power[band]
+        variance[band] = m.variance[band] if e.rhythm.locked else min(m.variance[band], own_variance)
     gain = dot(shared[:], m.weights[:]) / dot(template.power[:], m.weights[:])
     seen = own = merit = misfit = expected = 0.0
     for band in range(MATCH_BANDS):
         left = max(beat.power[band] - 2.0 * gain * shared[band] + gain * gain * template.power[band], 0.0)
-        prior = PRIOR_FREEDOM * m.variance[band]
+        prior = PRIOR_FREEDOM * variance[band]
         weight = m.freedom[band] * (PRIOR_FREEDOM + m.freedom[band]) / (prior + m.freedom[band] * left)
         seen, own = seen + weight * shared[band], own + weight * template.power[band]
     gain = max(seen / own, 1e-6)
     for band in range(MATCH_BANDS):
         left = max(beat.power[band] - 2.0 * gain * shared[band] + gain * gain * template.power[band], 0.0)
-        prior, freedom = PRIOR_FREEDOM * m.variance[band], m.freedom[band]
+        prior, freedom = PRIOR_FREEDOM * variance[band], m.freedom[band]
         merit += (
             0.5 * (PRIOR_FREEDOM + freedom) * math.log((prior + freedom * beat.power[band]) / (prior + freedom * left))
         )
@@ -165,9 +171,10 @@ def _judge_match(e: Record, slot: int, time: float, offset: float) -> None:
     beat.merit = merit - 0.5 * math.log(gain) ** 2 / (spread + 1.0 / own)
     beat.misfit = misfit / expected
     # The size is drawn toward the usual one by its uncertainty.
-    beat.gain = 1.0 + (gain - 1.0) * e.profile.gain_trust * spread / (spread + 2.0 / own)
+    believed = max(e.profile.gain_trust, ramp(abs(math.log(gain)), 0.1, 0.5))
+    beat.gain = 1.0 + (gain - 1.0) * believed * spread / (spread + 2.0 / own)
     beat.slot, beat.serial = slot, template.serial
-    if beat.merit > 0.0:
+    if beat.merit > 0.0 and abs(math.log(beat.gain)) < GAIN_SPREADS * e.profile.gain_spread:
         _take_stretch(e, time, offset, _drift(m, template))
         rhythm.propose_match(e, beat)
 

@@ -59,6 +59,13 @@ class Profile:
     """Log-likelihood ratio at which a cycle that comes when expected is believed."""
     sure_off_time: float = 8.0
     """The same at any other time, where an artefact is likelier."""
+    toll: float = 4.0
+    odd_misfit: float = 1.0
+    odd_merit: float = 16.0
+    unclear: float = 3.0
+    core: float = 3.0
+    motion: float = 0.3
+    safe_share: float = 0.3
     stands_out: float = 3.5
     """An unknown event needs this many times the background's power."""
     evidence: float = 24.0
@@ -123,7 +130,7 @@ ECG = Profile(
     detail_hz=60.0,
     quiet_hz=60.0,
     slow_hz=1.4,
-    baseline_hz=(0.12, 0.6),
+    baseline_hz=(0.07, 0.9),
     hum_above_hz=15.0,
     flat_s=2.5,
     lost_s=3.0,
@@ -133,6 +140,14 @@ ECG = Profile(
     lead_s=0.27,
     longest_s=1.2,
     burst_above_hz=7.0,
+    stands_out=5.0,
+    variability=0.03,
+    wander_scale=2.0,
+    unmodelled=0.1,
+    threshold=1.8,
+    coloured_threshold=5.0,
+    quiet_share=0.45,
+    burst_scale=0.8,
 )
 
 PPG = Profile(
@@ -156,7 +171,7 @@ PPG = Profile(
     gain_spread=0.4,
     sure_on_time=1.5,
     sure_off_time=4.0,
-    evidence=16.0,
+    evidence=12.0,
     threshold_rise=1.6,
     openness=0.005,
     keep_below=1.0,

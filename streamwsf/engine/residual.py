@@ -11,7 +11,6 @@ from streamwsf.dsp.jit import Floats, Record, kernel
 from streamwsf.engine import condition, ranking
 from streamwsf.engine.state import BASELINE, CLEAN, FAULT, MODEL, SOUND, TRUST
 
-SAFE_SHARE = 0.3
 BURST_PIECES = 15
 BURST_PIECE_S = 0.033
 SPARE_ROWS = 2
@@ -69,7 +68,7 @@ def _measure_noise(e: Record, tape: Floats, bands: Floats, start: int) -> None:
     bank.white = bank.noise[bank.quiet] / bank.white_gain[bank.quiet]
     out, total = start + e.out, 0.0
     usable = condition.all_sound(tape[FAULT, e.out : e.out + e.hop]) and (
-        e.shown < 0 or mean(tape[TRUST, e.out : e.out + e.hop]) == 1.0
+        e.shown < 0 or mean(tape[TRUST, e.out : e.out + e.hop]) >= 1.0 and tape[TRUST, e.out] > 0.0
     )
     for level in range(bank.quiet + 1, bank.levels + 1):
         if usable:
@@ -81,6 +80,7 @@ def _measure_noise(e: Record, tape: Floats, bands: Floats, start: int) -> None:
         )
         total += bank.excess[level]
     share = 0.0 if e.shown < 0 else ramp(total / max(e.fits[e.shown].power, 1e-150), p.keep_below, 2.5 * p.keep_below)
+    share *= 1.0 - e.fits[e.shown].stale
     for level in range(bank.quiet + 1, bank.levels + 1):
         bank.coloured[level] = share * bank.excess[level]
 
@@ -90,7 +90,7 @@ def _measure_burst(e: Record, bands: Floats, start: int) -> None:
     """Muscle noise around the published hop: each upper band's median power, in which a QRS complex is too brief to show."""
     bank, piece = e.bank, max(round(BURST_PIECE_S * e.fs), 1)
     first = start + min(e.out + (e.hop - BURST_PIECES * piece) // 2, e.length - BURST_PIECES * piece)
-    powers, finer = bands[-1, :BURST_PIECES], math.inf
+    powers, finer, total = bands[-1, :BURST_PIECES], math.inf, 0.0
     for level in range(bank.levels):
         if bank.burst_limit[level] == 0.0:
             break
@@ -101,7 +101,11 @@ def _measure_burst(e: Record, bands: Floats, start: int) -> None:
         if level > bank.quiet:
             power = min(power, bank.burst_limit[level] * finer)
         bank.burst[level] = max(power - 1.3 * bank.noise[level], 0.0)
-        finer = max(power, bank.noise[level])
+        finer, total = max(power, bank.noise[level]), total + bank.burst[level]
+    bank.bursting = e.shown >= 0 and total > e.profile.keep_below * e.fits[e.shown].power
+    if bank.bursting:  # muscles that work also move the electrodes
+        for level in range(bank.levels - 1, bank.levels + 1):
+            bank.coloured[level] = max(bank.coloured[level], e.profile.motion * total)
 
 
 @kernel
@@ -114,12 +118,12 @@ def _shrink(e: Record, level: int, bands: Floats, trust: Floats, low: int, high:
     white, burst, threshold = bank.noise[level], bank.burst[level], bank.thresholds[level]
     coloured, excess = max(bank.coloured[level] - burst, 0.0), max(bank.excess[level] - burst, 0.0)
     # Where a beat may be hiding, a burst is removed only so far that a beat of the usual size would stand.
-    safe_burst = min(burst, SAFE_SHARE * bank.beat_power[level] / threshold)
+    safe_burst = min(burst, p.safe_share * bank.beat_power[level] / threshold)
     coloured_threshold, openness, steady, peak = p.coloured_threshold, p.openness, p.steady_excess, 0.0
     for i in range(len(band)):
-        fast, slow = white + safe_burst + trust[i] * (burst - safe_burst), trust[i] * coloured
+        fast, slow = white + safe_burst + min(trust[i], 1.0) * (burst - safe_burst), trust[i] * coloured
         signal = max(power[i] - threshold * fast - coloured_threshold * slow, 0.0)
-        signal += openness * model_power[i] + steady * (excess - slow) + 1e-300
+        signal += openness * model_power[i] + steady * max(excess - slow, 0.0) + 1e-300
         band[i] *= signal / (signal + fast + slow)
     if e.shown >= 0:
         for i in range(0, len(band), step):

@@ -14,12 +14,12 @@ from streamwsf.engine.state import MATCH_BANDS, MAX_BEATS, MAX_SHAPES
 
 UNKNOWN_MERIT = 1.0
 BEST_MERIT = 16.0  # no single beat counts for more toward a lock
-ODD_MISFIT = 1.0
 CLEAR = 30.0  # times the background's power
 FAINT = 0.03  # a blip with this share of the power around it is no evidence of a rhythm
 ON_TIME = 0.2  # share of the period
-SHADOW_S = 0.45  # a T wave comes this soon after its QRS complex, and a P wave this soon before
-SHADOW = 0.3  # and has less than this share of its power in the upper bands
+SHADOW_S, SHADOW = 0.36, 0.5  # an event this soon after a beat, with less than this share of its top band, is its T wave
+FAR_SHADOW_S, FAR_SHADOW = 0.48, 0.2  # a late T wave must be smaller, or early ectopic beats would go uncounted
+RIDGE_SETTLES = 4.0  # time constants of the STFT's window
 TEMPLATE_MEMORY = 24  # beats
 ESTABLISHED = 3  # beats of one shape
 
@@ -42,13 +42,12 @@ def _exclusion(e: Record) -> float:
     shortest: float = e.fs / e.profile.band_hz[1]
     if e.profile.spiky:
         return shortest
-    return max(0.8 * shortest, 0.55 * min(expected_period(e), e.rhythm.period if e.rhythm.locked else math.inf))
-
-
-@kernel
-def _sharp_power(e: Record, power: Record) -> float:
-    sharp: float = power[1] + power[2]
-    return sharp
+    r, period = e.rhythm, expected_period(e)
+    if r.locked and r.ridge_longer < RIDGE_SETTLES * e.profile.spectrum_s * e.fs:
+        period = min(period, r.period)  # a burst of motion pulls the ridge down for a while
+    elif not r.locked and r.main >= 0:
+        period = max(period, 0.8 * r.templates[r.main].interval)  # and a pause leaves it anywhere
+    return max(0.8 * shortest, 0.55 * period)
 
 
 @kernel
@@ -63,28 +62,32 @@ def _previous(e: Record, time: float) -> int:
 @kernel
 def _implausible(e: Record, beat: Record) -> bool:
     """Whether an event of no established shape is too small to be a beat of this patient."""
-    r, m = e.rhythm, e.matcher
+    r = e.rhythm
     number = _previous(e, beat.time)
     if e.profile.spiky and number >= 0:
         before = beat_at(r, number)
-        if beat.time - before.time < SHADOW_S * e.fs and _sharp_power(e, beat.power) < SHADOW * _sharp_power(
-            e, before.power
-        ):
+        since_s, sharpness = (beat.time - before.time) / e.fs, beat.power[2] / before.power[2]
+        blunt = beat.power[1] + beat.power[2] < FAR_SHADOW * (before.power[1] + before.power[2])
+        if (since_s < SHADOW_S and sharpness < SHADOW) or (since_s < FAR_SHADOW_S and blunt):
             return True
     if r.main < 0:
         return False
     usual = r.templates[r.main].power
-    size = unlike = freedom = 0.0
-    for band in range(MATCH_BANDS):
-        size += m.freedom[band] * math.log(beat.power[band] / usual[band] + 1e-30)
-        freedom += m.freedom[band]
-    size /= freedom
-    if size >= math.log(e.profile.smallest) or dot(beat.power[:], m.weights[:]) > 0.5 * dot(usual[:], m.weights[:]):
+    # The top band is left out: muscle noise and pacing spikes fill it without being beats.
+    size = 0.5 * (beat.power[0] / usual[0] + beat.power[1] / usual[1])
+    if size >= e.profile.smallest * (1.0 if _clear(e, beat) else e.profile.unclear):
         return False
     # It may be the usual beat at a lower gain, but only with the same spectrum: a P wave is blunter, a ripple quicker.
+    unlike = 0.0
     for band in range(MATCH_BANDS):
-        unlike = max(unlike, abs(math.log(beat.power[band] / usual[band] + 1e-30) - size))
+        unlike = max(unlike, abs(math.log(beat.power[band] / (size * usual[band]) + 1e-30)))
     return bool(r.locked or unlike > 0.7)
+
+
+@kernel
+def _clear(e: Record, beat: Record) -> bool:
+    m = e.matcher
+    return bool(dot(beat.power[:], m.weights[:]) > CLEAR * dot(m.noise[:], m.weights[:]) and not e.bank.bursting)
 
 
 @kernel
@@ -96,7 +99,7 @@ def propose_unknown(e: Record, beat: Record) -> None:
     ):
         return
     contrast = dot(beat.power[:], m.weights[:]) / dot(m.noise[:], m.weights[:])
-    beat.slot, beat.serial, beat.gain, beat.sure = -1, 0, 1.0, False
+    beat.slot, beat.serial, beat.gain, beat.favour, beat.sure = -1, 0, 1.0, 0.0, False
     beat.merit = UNKNOWN_MERIT * contrast / (contrast + CLEAR)
     _enter(e, beat)
 
@@ -113,18 +116,21 @@ def propose_match(e: Record, beat: Record) -> None:
     period = expected_period(e)
     since = beat.time - r.last_sure
     on_time = r.locked and beat.slot == r.main and abs(since - period) < ON_TIME * period
-    if p.spiky and beat.misfit > ODD_MISFIT and beat.merit < 2 * p.sure_off_time and not on_time:
+    if p.spiky and beat.misfit > p.odd_misfit and beat.merit < p.odd_merit and not on_time:
         return
     beat.sure = beat.merit >= (p.sure_on_time if on_time or not r.locked else p.sure_off_time)
     if beat.merit >= p.sure_on_time:
-        beat.merit += template.established + (beat.slot == r.main)
+        beat.favour = template.established + (beat.slot == r.main) + 2.0 * on_time
         _enter(e, beat)
 
 
 @kernel
 def _echo(e: Record, beat: Record) -> bool:
-    """Whether a wave is so early and small that it may be the last one's dicrotic wave."""
-    return bool(not e.profile.spiky and beat.gain < 0.7 and beat.time - e.rhythm.last_sure < 0.75 * e.rhythm.period)
+    """Whether a wave is so early and small that it may be the last one's dicrotic wave, or only half a cycle."""
+    if e.profile.spiky:
+        return False
+    early = beat.gain < 0.7 and beat.time - e.rhythm.last_sure < 0.75 * e.rhythm.period
+    return bool(early or (beat.misfit > e.profile.odd_misfit and beat.merit < e.profile.sure_off_time))
 
 
 @kernel
@@ -133,13 +139,16 @@ def _enter(e: Record, beat: Record) -> None:
     r, m = e.rhythm, e.matcher
     if beat.time < e.input.sound_since or e.input.faulty > e.hop:
         return
+    if not e.profile.spiky and r.main < 0 and e.now - e.input.sound_since < RIDGE_SETTLES * e.profile.spectrum_s * e.fs:
+        return  # only the ridge tells a wave from its second harmonic
     if r.count and beat.time - beat_at(r, r.count - 1).time < _exclusion(e):
-        if not r.pending or beat.merit <= beat_at(r, r.count - 1).merit:
+        rival = beat_at(r, r.count - 1)
+        if not r.pending or beat.merit + beat.favour <= rival.merit + rival.favour:
             return
         r.count -= 1
     else:
         settle(e)
-    beat.clear = dot(beat.power[:], m.weights[:]) > CLEAR * dot(m.noise[:], m.weights[:])
+    beat.clear = _clear(e, beat)
     beat.drawn = beat.sure and r.locked and r.templates[beat.slot].established and not _echo(e, beat)
     beat.follows = not r.broken
     r.beats[r.count % MAX_BEATS] = beat
@@ -158,18 +167,20 @@ def settle(e: Record) -> None:
     r.pending = r.broken = False
     if beat.slot < 0:
         _new_shape(e, beat)
-        r.evidence = max(r.evidence - 2 * p.sure_on_time, 0.0)
+        r.evidence = max(r.evidence - p.toll, 0.0)
         return
     template = r.templates[beat.slot]
     if not beat.sure or template.serial != beat.serial:
         return
     _learn_template(e, template, beat)
     _learn_interval(e, beat)
-    evidence = min(beat.merit, BEST_MERIT) - p.sure_on_time
+    evidence = min(beat.merit, BEST_MERIT) - p.toll
+    if not r.locked and beat.time - r.last_sure > 1.6 * expected_period(e):
+        evidence -= p.toll
     if beat.power[0] + beat.power[1] + beat.power[2] < FAINT * e.signal_power:
         evidence = 0.0
-    r.evidence = min(r.evidence + evidence, 2 * p.evidence)
-    template.evidence += evidence
+    r.evidence = clip(r.evidence + evidence, 0.0, 2 * p.evidence)
+    template.evidence = max(template.evidence + evidence, 0.0)
     if template.count >= ESTABLISHED and template.evidence >= p.evidence:
         template.established = True
         if not r.locked and r.evidence >= p.evidence:
@@ -177,14 +188,14 @@ def settle(e: Record) -> None:
     beat.sure = template.established or not r.locked
     if beat.sure:
         r.last_sure = beat.time
-    if r.locked and template.established and _standing(e, template) > _standing(e, r.templates[r.main]):
+    if r.locked and template.established and _standing(template) > _standing(r.templates[r.main]):
         r.main = beat.slot
 
 
 @kernel
-def _standing(e: Record, template: Record) -> float:
+def _standing(template: Record) -> float:
     """The usual beat is the commonest, and between equals the sharpest."""
-    standing: float = template.presence * _sharp_power(e, template.power) ** 0.15
+    standing: float = template.presence * template.power[2] ** 0.1
     return standing
 
 
@@ -215,6 +226,10 @@ def _learn_template(e: Record, template: Record, beat: Record) -> None:
     template.count += 1
     template.presence += 1.0
     pace = 1.0 / min(template.count, TEMPLATE_MEMORY)
+    # Gains are measured against the template, so the wave shape must grow and shrink with it.
+    growth = 1.0 + pace * (beat.gain - 1.0)
+    fitting.rescale(e.fits[beat.slot], growth)
+    beat.gain /= growth
     for band in range(MATCH_BANDS):
         taps = template.taps[band, : m.taps]
         for i in range(m.taps):
@@ -246,6 +261,7 @@ def keep_time(e: Record) -> None:
     looked_to = e.now - e.matcher.lag
     if r.pending and looked_to - beat_at(r, r.count - 1).time > _exclusion(e):
         settle(e)
+    r.ridge_longer = r.ridge_longer + e.hop if e.fs / e.spectra[0].ridge_hz > 1.6 * r.period else 0.0
     patience = max(e.profile.lost_s * e.fs, 1.5 * r.period)
     last = r.last_sure
     if r.pending and beat_at(r, r.count - 1).drawn:

@@ -16,6 +16,7 @@ from streamwsf.engine.settings import MAX_AHEAD_HOPS, MAX_COMPONENTS
 
 MAX_ORDER = 80
 MAX_LAGS = 24  # of the residual's autocovariance, for Kavalieris-Hannan
+MISS_BINS = 16
 MAX_LINES = 8  # of hum
 MAX_BINS = 256
 CANDIDATES = 96  # for the fundamental, evenly spaced in log frequency
@@ -105,6 +106,13 @@ FIT = _record(
     weight=F,  # Σ w
     weight_squared=F,
     misfit=F,  # recent power of what the shape leaves
+    last_miss=(F, MISS_BINS),  # the residual over the last turn
+    miss_bin=I,
+    miss_total=F,
+    miss_count=I,
+    miss_shared=F,  # recent mean product of the residual with that of the turn before
+    miss_power=F,
+    stale=F,  # 1 where the residual repeats from cycle to cycle: it is then signal that the shape has yet to learn
     lagged=(F, MAX_LAGS + 1),  # Σ u(n)·u(n − lag) for the residual u of the highest order
     tail=(F, MAX_LAGS),
     full=(F, 2, MAX_ORDER + 1),  # coefficients of the highest order
@@ -138,6 +146,7 @@ BEAT = _record(
     serial=I,
     gain=F,
     merit=F,  # log-likelihood ratio against noise
+    favour=F,  # what its timing and its shape's standing add, against a rival
     misfit=F,  # logarithm of what its template leaves, over what it should
     power=(F, MATCH_BANDS),
     sure=B,
@@ -149,6 +158,7 @@ BEAT = _record(
 MATCHER = _record(
     decimation=I,
     taps=I,
+    spike_step=I,
     lag=F,  # from the newest sample back to the anchor of the stretch being matched
     sections=(F, MATCH_BANDS, 2, 6),
     memory=(F, MATCH_BANDS, 2, 2),
@@ -167,6 +177,7 @@ MATCHER = _record(
     variance=(F, MATCH_BANDS),  # noise, and the part of a cycle that varies
     weights=(F, MATCH_BANDS),
     probe=(F, MATCH_BANDS, MAX_TAPS),  # the stretch being judged
+    own_variance=(F, MATCH_BANDS),
     shared=(F, MATCH_BANDS),  # its mean product with a template
     candidate=BEAT,
     kept=(F, MATCH_BANDS, MAX_TAPS),  # the stretch of the pending beat
@@ -186,6 +197,7 @@ RHYTHM = _record(
     locked=B,
     next_model=F,  # where the model was heading at the end of the published hop
     turns=F,
+    ridge_longer=F,  # samples for which the ridge has been at a much slower rate than the beats
     foreseen=I,  # 1 while the ring holds a guess at the next beat, else 0
 )
 
@@ -225,6 +237,7 @@ BANK = _record(
     thresholds=(F, MAX_LEVELS + 1),
     burst_limit=(F, MAX_LEVELS + 1),  # the most that a burst puts in a band, over what it puts in the next finer one
     burst=(F, MAX_LEVELS + 1),
+    bursting=B,
     beat_power=(F, MAX_LEVELS + 1),  # the model's recent peak power
 )
 
