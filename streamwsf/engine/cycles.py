@@ -82,6 +82,8 @@ def _span(e: Record, time: int, limit: int, phase: Floats, drawn_only: bool) -> 
         return -1, length, 0
     beat = beat_at(r, number)
     before, after, end = 1.0 / _turn(e, number, False), 1.0 / _turn(e, number, True), 1.0 - _lead(e, beat)
+    if drawn_only and e.profile.spiky and _known(e, beat):
+        end = min(end, e.fits[beat.slot].reach)
     since = time - beat.time
     for i in range(length):
         phase[i] = min((since + i) * (before if since + i < 0 else after), end)

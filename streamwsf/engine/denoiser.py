@@ -32,7 +32,7 @@ class Denoiser:
         delay_s: The most that output may trail input.
         hop_s: Time between refits. Output comes in whole hops.
         window_s: Memory of the fit.
-        mains_hz: The mains frequency. None finds 50 or 60 Hz by itself, and 0 leaves hum in.
+        mains_hz: The mains frequency. None finds 50 or 60 Hz by itself, and 0 turns the canceller off.
         components: How many oscillations to separate.
 
     Raises:

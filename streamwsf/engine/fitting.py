@@ -18,6 +18,7 @@ RIGID_PRIOR, SMOOTH_PRIOR = 0.01, 1e-6
 # Samples are weighted by 1 / (misfit + this share of the shape's power), so that a noisy stretch teaches less.
 WEIGHT_FLOOR = 0.05
 MISFIT_MEMORY_CYCLES = 1.5
+KNOWN_SHARE = 0.1
 STALE_MEMORY_CYCLES = 3.0
 STALE_HASTE = 3.0  # a shape that has changed is forgotten this much faster again
 
@@ -32,6 +33,7 @@ def restart(e: Record, fit: Record, cycle: float) -> None:
     fit.energy = fit.weight = fit.weight_squared = fit.misfit = fit.power = 0.0
     fit.miss_shared = fit.miss_power = fit.stale = 0.0
     fill(fit.last_miss[:], 0.0)
+    fill(fit.visits[:], 0.0)
     fit.order = fit.reached = 0
     fit.cycle = cycle
     fit.top = highest_order(e, cycle)
@@ -56,6 +58,8 @@ def learn(e: Record, fit: Record, phase: Floats, amplitude: Floats, x: Floats, m
         n / (MISFIT_MEMORY_CYCLES * fit.cycle) + (fit.weight == 0.0), 1.0
     )
     weight = 1.0 / (WEIGHT_FLOOR + fit.misfit) / (1.0 + (miss / (30.0 * scale)) ** 2)
+    if weight < 1e-6:
+        return
     _compare_turns(fit, phase, x, model, 30.0 * scale)
     keep = math.exp(-n * (1.0 + STALE_HASTE * fit.stale) / (e.profile.window_s * e.fs))
     for row in range(2):
@@ -65,6 +69,7 @@ def learn(e: Record, fit: Record, phase: Floats, amplitude: Floats, x: Floats, m
     for i in range(n):
         mass[i], load[i] = weight * amplitude[i] ** 2, weight * amplitude[i] * x[i]
     harmonics.accumulate(fit.moments[:], fit.products[:], fit.top, phase, mass, load, work)
+    _note_visits(fit, phase, weight, keep)
     fit.energy = keep * fit.energy + weight * power * n
     fit.weight = keep * fit.weight + weight * n
     fit.weight_squared = keep * keep * fit.weight_squared + weight * weight * n
@@ -73,10 +78,27 @@ def learn(e: Record, fit: Record, phase: Floats, amplitude: Floats, x: Floats, m
 
 
 @kernel
+def _bin(phase: float) -> int:
+    return int((phase - math.floor(phase)) * MISS_BINS) % MISS_BINS
+
+
+@kernel
+def _note_visits(fit: Record, phase: Floats, weight: float, keep: float) -> None:
+    """Update `fit.reach`. Where the next beat has always come first, the fit holds nothing that may be drawn."""
+    _scale(fit.visits[:], keep)
+    for value in phase:
+        fit.visits[_bin(value)] += weight
+    known = 1
+    while known < MISS_BINS and fit.visits[known] > KNOWN_SHARE * fit.visits[0]:
+        known += 1
+    fit.reach = (known - 0.5) / MISS_BINS
+
+
+@kernel
 def _compare_turns(fit: Record, phase: Floats, x: Floats, model: Floats, most: float) -> None:
     """Update `fit.stale`. Noise does not repeat with the cycle; a change of shape, such as an ST shift, does."""
     for i in range(len(x)):
-        now = int((phase[i] - math.floor(phase[i])) * MISS_BINS) % MISS_BINS
+        now = _bin(phase[i])
         if now != fit.miss_bin and fit.miss_count:
             miss, before = clip(fit.miss_total / fit.miss_count, -math.sqrt(most), math.sqrt(most)), fit.last_miss[fit.miss_bin]
             pace = 1.0 / (STALE_MEMORY_CYCLES * MISS_BINS)
@@ -190,7 +212,7 @@ def recut(e: Record, fit: Record, cycle: float, scratch: Record, work: Floats) -
     for i in range(n):
         phase[i] = old_phase[i] = (i + 0.5) / n - lead
         if e.profile.spiky:
-            old_phase[i] = clip(phase[i] * cycle / fit.cycle, -old_lead, 1.0 - old_lead)
+            old_phase[i] = clip(phase[i] * cycle / fit.cycle, -old_lead, min(1.0 - old_lead, fit.reach))
     harmonics.synthesize(fit.coefficients[:], fit.order, old_phase, shape, work)
     # What is remembered of another rate counts for less than what is seen at this one.
     keep = 0.5 if e.profile.spiky else 1.0
@@ -200,6 +222,7 @@ def recut(e: Record, fit: Record, cycle: float, scratch: Record, work: Floats) -
         keep * fit.weight,
         keep * fit.weight_squared,
     )
+    fill(fit.visits[:], fit.weight / MISS_BINS)
     fit.cycle, fit.top = cycle, highest_order(e, cycle)
     for i in range(n):
         mass[i], shape[i] = each, each * shape[i]

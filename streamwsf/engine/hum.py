@@ -14,6 +14,7 @@ from streamwsf.dsp.jit import Floats, Record, kernel
 from streamwsf.engine.state import MAX_LINES, SOUND
 
 LOOP_RAD_S = 3.0  # follows a drift of 0.02 Hz a second to within 1 %
+LEAK_PER_S = 1.0  # two lines that alias together, or one at the Nyquist frequency, would grow in a way that cancels
 STEADY_S = 1.5  # the phase must hold for about this long
 PULL_IN_HZ = 1.0  # how far a line may be from its nominal frequency
 
@@ -24,7 +25,7 @@ def cancel_hum(e: Record, clean: Floats, faults: Floats, work: Floats) -> None:
     hum, piece = e.hum, max(1, min(e.hop, int(0.1 * e.fs)))
     hum.removed = 0.0
     for n in range(hum.count):
-        hum.removed += 0.5 * hum.lines[n].power
+        hum.removed += 0.5 * hum.lines[n].share * hum.lines[n].power
     pieces = -(-e.hop // piece)
     for k in range(pieces):
         part = clean[k * e.hop // pieces : (k + 1) * e.hop // pieces]
@@ -77,8 +78,8 @@ def _correct(line: Record, error: Floats, cos: Floats, sin: Floats, seconds: flo
         re += error[i] * cos[i]
         im -= error[i] * sin[i]
     miss, loop = complex(re, im) * line.correction * (2.0 / len(error)), LOOP_RAD_S * seconds
-    line.amplitude += line.slope + 1.6 * loop * miss
-    line.slope += loop * loop * miss
+    line.amplitude += line.slope + 1.6 * loop * miss - 0.02 * LEAK_PER_S * seconds * line.amplitude
+    line.slope += loop * loop * miss - LEAK_PER_S * seconds * line.slope
     power, pace = line.amplitude.real**2 + line.amplitude.imag**2, seconds / STEADY_S
     line.average += pace * (line.amplitude - line.average)
     line.power += pace * (power - line.power)

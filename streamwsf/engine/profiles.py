@@ -60,6 +60,9 @@ class Profile:
     sure_off_time: float = 8.0
     """The same at any other time, where an artefact is likelier."""
     toll: float = 4.0
+    calm_merit: float = 12.0
+    burst_more: float = 0.7
+    misfit_toll: float = 4.0
     odd_misfit: float = 1.0
     odd_merit: float = 16.0
     unclear: float = 3.0

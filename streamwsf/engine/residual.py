@@ -81,6 +81,8 @@ def _measure_noise(e: Record, tape: Floats, bands: Floats, start: int) -> None:
         total += bank.excess[level]
     share = 0.0 if e.shown < 0 else ramp(total / max(e.fits[e.shown].power, 1e-150), p.keep_below, 2.5 * p.keep_below)
     share *= 1.0 - e.fits[e.shown].stale
+    if p.spiky:  # complexes that differ from one to the next may be a polymorphic tachycardia, not a noisy regular one
+        share *= ramp(e.rhythm.merit, p.calm_merit, 1.4 * p.calm_merit)
     for level in range(bank.quiet + 1, bank.levels + 1):
         bank.coloured[level] = share * bank.excess[level]
 
@@ -117,6 +119,7 @@ def _shrink(e: Record, level: int, bands: Floats, trust: Floats, low: int, high:
     p, bank = e.profile, e.bank
     white, burst, threshold = bank.noise[level], bank.burst[level], bank.thresholds[level]
     coloured, excess = max(bank.coloured[level] - burst, 0.0), max(bank.excess[level] - burst, 0.0)
+    burst *= 1.0 + p.burst_more * bank.bursting
     # Where a beat may be hiding, a burst is removed only so far that a beat of the usual size would stand.
     safe_burst = min(burst, p.safe_share * bank.beat_power[level] / threshold)
     coloured_threshold, openness, steady, peak = p.coloured_threshold, p.openness, p.steady_excess, 0.0

@@ -18,7 +18,7 @@ CLEAR = 30.0  # times the background's power
 FAINT = 0.03  # a blip with this share of the power around it is no evidence of a rhythm
 ON_TIME = 0.2  # share of the period
 SHADOW_S, SHADOW = 0.36, 0.5  # an event this soon after a beat, with less than this share of its top band, is its T wave
-FAR_SHADOW_S, FAR_SHADOW = 0.48, 0.2  # a late T wave must be smaller, or early ectopic beats would go uncounted
+FAR_SHADOW_S, FAR_SHADOW = 0.54, 0.2  # a late T wave must be smaller, or early ectopic beats would go uncounted
 RIDGE_SETTLES = 4.0  # time constants of the STFT's window
 TEMPLATE_MEMORY = 24  # beats
 ESTABLISHED = 3  # beats of one shape
@@ -67,14 +67,13 @@ def _implausible(e: Record, beat: Record) -> bool:
     if e.profile.spiky and number >= 0:
         before = beat_at(r, number)
         since_s, sharpness = (beat.time - before.time) / e.fs, beat.power[2] / before.power[2]
+        far_s = FAR_SHADOW_S * math.sqrt(clip(expected_period(e) / e.fs, 0.7, 1.4))  # as QT does
         blunt = beat.power[1] + beat.power[2] < FAR_SHADOW * (before.power[1] + before.power[2])
-        if (since_s < SHADOW_S and sharpness < SHADOW) or (since_s < FAR_SHADOW_S and blunt):
+        if (since_s < SHADOW_S and sharpness < SHADOW) or (since_s < far_s and blunt):
             return True
     if r.main < 0:
         return False
-    usual = r.templates[r.main].power
-    # The top band is left out: muscle noise and pacing spikes fill it without being beats.
-    size = 0.5 * (beat.power[0] / usual[0] + beat.power[1] / usual[1])
+    usual, size = r.templates[r.main].power, _size(e, beat)
     if size >= e.profile.smallest * (1.0 if _clear(e, beat) else e.profile.unclear):
         return False
     # It may be the usual beat at a lower gain, but only with the same spectrum: a P wave is blunter, a ripple quicker.
@@ -174,11 +173,8 @@ def settle(e: Record) -> None:
         return
     _learn_template(e, template, beat)
     _learn_interval(e, beat)
-    evidence = min(beat.merit, BEST_MERIT) - p.toll
-    if not r.locked and beat.time - r.last_sure > 1.6 * expected_period(e):
-        evidence -= p.toll
-    if beat.power[0] + beat.power[1] + beat.power[2] < FAINT * e.signal_power:
-        evidence = 0.0
+    evidence = _evidence(e, beat)
+    r.merit += (min(beat.merit, 1.5 * BEST_MERIT) - r.merit) / 6 if r.locked else -r.merit
     r.evidence = clip(r.evidence + evidence, 0.0, 2 * p.evidence)
     template.evidence = max(template.evidence + evidence, 0.0)
     if template.count >= ESTABLISHED and template.evidence >= p.evidence:
@@ -190,6 +186,32 @@ def settle(e: Record) -> None:
         r.last_sure = beat.time
     if r.locked and template.established and _standing(template) > _standing(r.templates[r.main]):
         r.main = beat.slot
+
+
+@kernel
+def _evidence(e: Record, beat: Record) -> float:
+    """What a matched beat adds to the case for a rhythm: its merit, less what noise could have earned in its place."""
+    r, m, p = e.rhythm, e.matcher, e.profile
+    if beat.power[0] + beat.power[1] + beat.power[2] < FAINT * e.signal_power:
+        return 0.0
+    toll = p.toll
+    if p.spiky and dot(beat.power[:], m.weights[:]) < p.stands_out * dot(m.noise[:], m.weights[:]):
+        toll += 1.5 * p.toll  # with no quiet around it, it may be one wave of a fibrillation
+    if not r.locked:
+        toll += p.toll * (beat.time - r.last_sure > 1.6 * expected_period(e))
+        toll += p.misfit_toll * max(beat.misfit - 0.5, 0.0)
+        if r.main >= 0 and _size(e, beat) < p.smallest:
+            toll += 2 * p.toll  # what is left when a pulse stops is small too
+    evidence: float = min(beat.merit - toll, BEST_MERIT - p.toll)
+    return evidence
+
+
+@kernel
+def _size(e: Record, beat: Record) -> float:
+    """Power against the usual beat's. The top band is left out: muscle noise fills it without being a beat."""
+    usual = e.rhythm.templates[e.rhythm.main].power
+    size: float = 0.5 * (beat.power[0] / usual[0] + beat.power[1] / usual[1])
+    return size
 
 
 @kernel
@@ -268,7 +290,7 @@ def keep_time(e: Record) -> None:
         last = beat_at(r, r.count - 1).time
     if e.input.faulty > e.hop:
         r.broken = True
-    if (looked_to - last > patience and not e.ended) or condition.interrupted(e):
+    if (looked_to - last > patience and not e.ended) or (r.locked and r.evidence == 0.0) or condition.interrupted(e):
         r.broken |= r.locked
         r.locked, r.evidence = False, 0.0
 

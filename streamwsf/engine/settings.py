@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from typing import cast
 
 from streamwsf.engine.profiles import PROFILES, Profile, generic
 from streamwsf.errors import InputError
@@ -20,7 +21,7 @@ WIDEST_BAND = 50.0
 
 
 def positive(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < cast(float, value) < 1e100:
         raise InputError(f"{name} must be a positive number, not {value!r}.")
     return float(value)
 
@@ -88,9 +89,9 @@ class Settings:
         profile = self._with_band(profile, components)
         hop, ahead = self._timing(profile)
         if self.window_s is not None:
-            least = 2 / profile.band_hz[0]
+            least = math.ceil(2 / profile.band_hz[0])
             if positive("window_s", self.window_s) < least:
-                raise InputError(f"window_s must hold two of the slowest cycles: give {least:.3g} s or more.")
+                raise InputError(f"window_s must hold two of the slowest cycles: give {least} s or more.")
             profile = replace(profile, window_s=float(self.window_s))
         criterion = choice("criterion", "gcv" if self.criterion is None else self.criterion, CRITERIA)
         return Plan(fs, profile, criterion, hop, ahead, self._mains(), components)
@@ -100,9 +101,9 @@ class Settings:
         if not profile.anchored or components > 1:
             return generic(band)
         low, high = profile.band_hz
-        if band[0] < low / 1.5 or band[1] > 3 * high:
+        if band[0] < low / 1.5 or band[1] > 1.2 * high:
             raise InputError(
-                f"The {self.profile} profile cannot follow a fundamental outside {low / 1.5:.2g} to {3 * high:.3g} Hz. "
+                f"The {self.profile} profile cannot follow a fundamental outside {low / 1.5:.2g} to {1.2 * high:.3g} Hz. "
                 "Narrow band_hz, or use the generic profile."
             )
         return replace(profile, band_hz=band)
@@ -123,6 +124,8 @@ class Settings:
         # A cycle must have been seen before any of it beyond its lead-in is drawn.
         seen_s = 1.25 * profile.match_s if profile.anchored else 0.5 / profile.band_hz[0]
         least = math.ceil(seen_s * self.fs / hop)
+        if least > MAX_AHEAD_HOPS:
+            raise InputError(f"hop_s of {hop_s:g} s is too short to hold a slow cycle in view. Give a longer one.")
         if not least <= ahead <= MAX_AHEAD_HOPS:
             raise InputError(
                 f"delay_s must be from {math.ceil(100 * (least + 1) * hop / self.fs) / 100:g} to "
@@ -137,7 +140,7 @@ class Settings:
         if self.mains_hz == 0:
             return ()
         if not 10 <= positive("mains_hz", self.mains_hz) <= 1000:
-            raise InputError(f"mains_hz is {self.mains_hz:g}. Give 50 or 60 (10 to 1000 work), or 0 to leave hum in.")
+            raise InputError(f"mains_hz is {self.mains_hz:g}. Give 50 or 60 (10 to 1000 work), or 0 for no canceller.")
         return (float(self.mains_hz),)
 
 

@@ -107,6 +107,8 @@ FIT = _record(
     weight_squared=F,
     misfit=F,  # recent power of what the shape leaves
     last_miss=(F, MISS_BINS),  # the residual over the last turn
+    visits=(F, MISS_BINS),  # the weight that each part of the turn has had
+    reach=F,  # the phase after the anchor up to which the shape is known
     miss_bin=I,
     miss_total=F,
     miss_count=I,
@@ -194,6 +196,7 @@ RHYTHM = _record(
     last_sure=F,
     broken=B,  # the next beat does not follow the last
     evidence=F,
+    merit=F,  # of the last few beats
     locked=B,
     next_model=F,  # where the model was heading at the end of the published hop
     turns=F,
@@ -221,7 +224,7 @@ TRACK = _record(
 """A smooth phase and amplitude under a fixed-lag Kalman smoother."""
 
 TREND = _record(
-    knots=I, values=(F, MAX_KNOTS), weights=(F, MAX_KNOTS), solved=(F, MAX_KNOTS), last=F, smooth=(F, 3), wander=F
+    knots=I, values=(F, MAX_KNOTS), weights=(F, MAX_KNOTS), solved=(F, MAX_KNOTS + 1), last=F, smooth=(F, 3), wander=F
 )
 
 BANK = _record(

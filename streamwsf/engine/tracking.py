@@ -75,8 +75,6 @@ def _predict(e: Record, track: Record) -> None:
     track.frequency_variance += walk
     track.phases[n - 1] += track.frequency
     track.with_amplitude[n - 1] += (AMPLITUDE_WALK * track.amplitudes[n - 1]) ** 2 * track.frequency
-    # The product of amplitude and shape is all that is seen; this pull keeps the split between them from drifting.
-    track.amplitudes[n - 1] += 0.1 * (1.0 - track.amplitudes[n - 1]) * e.hop / (e.profile.window_s * e.fs)
 
 
 @kernel
@@ -167,8 +165,10 @@ def _supervise(e: Record, k: int) -> None:
         track.mean_frequency += (track.frequency - track.mean_frequency) * min(
             2 * e.hop / (e.profile.rate_s * e.fs), 1.0
         )
-        elsewhere = abs(ridge - track.frequency) > 0.2 * track.frequency
-        track.astray = track.astray + 1 + 2 * (elsewhere and not track.locked) if elsewhere or not track.steady else 0.0
+        ratio = max(ridge / track.frequency, track.frequency / ridge)
+        # A shape that predicts well is left alone, unless it is a harmonic or a multiple of the ridge's cycle.
+        elsewhere = ratio > 1.2 and (not track.steady or abs(ratio - round(ratio)) < 0.04 * ratio)
+        track.astray = track.astray + 1 + (elsewhere and not track.steady) if elsewhere or not track.steady else 0.0
         if track.astray < e.ahead_hops + RETRY_CYCLES / min(track.frequency, ridge) * (1 + track.locked):
             return
     elif track.age < settle:
@@ -242,5 +242,10 @@ def teach_components(e: Record, tape: Floats, scratch: Record, work: Floats) -> 
             x[i] = tape[CLEAN, e.out + i] - tape[BASELINE, e.out + i] - tape[MODEL, e.out + i] + track.locked * wave[i]
         fitting.learn(e, fit, work[PHASE_ROW, : e.hop], work[PHASE_ROW + 1, : e.hop], x, wave, work)
         fitting.refit(e, fit, scratch, work)
+        # Only the product of amplitude and shape is seen. Slowly hand size to the shape, so that A stays near 1.
+        growth = 1.0 + (min(track.amplitudes[0], 3.0) - 1.0) * e.hop / (e.profile.window_s * e.fs)
+        fitting.rescale(fit, growth)
+        for j in range(e.ahead_hops + 2):
+            track.amplitudes[j] /= growth
         if abs(e.hop / track.mean_frequency - fit.cycle) >= 0.1 * fit.cycle and fit.order:
             fitting.recut(e, fit, e.hop / track.mean_frequency, scratch, work)
