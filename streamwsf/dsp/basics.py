@@ -108,7 +108,13 @@ def rank_in(recent: Floats, ranked: Floats, seen: int, value: float) -> int:
 @kernel
 def despike(target: Floats, source: Floats, step: int) -> None:
     """`target[i] = source[i + 2·step]`, bridged where it stands alone above level neighbours `step` away."""
-    far_left, left, centre, right, far_right = source, source[step:], source[2 * step :], source[3 * step :], source[4 * step :]
+    far_left, left, centre, right, far_right = (
+        source,
+        source[step:],
+        source[2 * step :],
+        source[3 * step :],
+        source[4 * step :],
+    )
     for i in range(len(target)):
         bridge = 0.5 * (left[i] + right[i])
         unrest = abs(far_left[i] - left[i]) + abs(left[i] - right[i]) + abs(right[i] - far_right[i])

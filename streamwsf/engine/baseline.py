@@ -7,15 +7,14 @@ import math
 from streamwsf.dsp.basics import clip, follow, slide
 from streamwsf.dsp.jit import Floats, Record, kernel
 from streamwsf.dsp.trend import whittaker
-from streamwsf.engine.state import BASELINE, CLEAN, FAULT, MODEL, SOUND, TRUST
+from streamwsf.engine.state import BASELINE, CLEAN, FAULT, HOLD_WEIGHT, MODEL, SOUND, TRUST
 
-UNMODELLED_WEIGHT = 0.3  # a beat that the model lacks would pull the baseline toward itself
 POWER_MEMORY_HOPS = 30
 
 
 @kernel
 def estimate_baseline(e: Record, tape: Floats, work: Floats) -> None:
-    """Write BASELINE from the published hop on: a smooth curve through one knot a hop, as supple as the wander needs."""
+    """Write BASELINE from the published hop on: a curve through one knot a hop, as supple as the wander needs."""
     trend, n = e.trend, e.trend.knots
     first = n - e.ahead_hops - 1
     slide(trend.values[:n], 1)
@@ -49,10 +48,10 @@ def _place_knot(e: Record, tape: Floats, knot: int, at: int) -> None:
     if e.signal_power > 0.0:
         leap = origin + total / e.hop - e.trend.last
         weight /= 1.0 + (spread + 0.1 * leap * leap) / (4.0 * e.signal_power)  # a spike or a rail is no wander
-    e.trend.values[knot], e.trend.weights[knot] = (
-        origin + total / e.hop,
-        max(weight, 1e-12) if fault[0] == SOUND else 1.0,
-    )
+    # A knot that says nothing holds the curve lightly where it was, which keeps the equations well conditioned.
+    weight *= fault[0] == SOUND
+    e.trend.weights[knot] = weight + HOLD_WEIGHT
+    e.trend.values[knot] = (weight * (origin + total / e.hop) + HOLD_WEIGHT * e.trend.last) / (weight + HOLD_WEIGHT)
 
 
 @kernel

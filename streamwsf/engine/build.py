@@ -35,6 +35,7 @@ def fresh_state(plan: Plan) -> tuple[NDArray[np.void], Floats]:
     e.input.rail_samples = round(0.75 * plan.profile.delay_s * plan.fs)
     knots = plan.ahead_hops + 1 + round(0.6 / plan.profile.baseline_hz[0] * plan.fs / plan.hop)
     e.trend.knots = min(knots, state.MAX_KNOTS)
+    e.trend.weights = state.HOLD_WEIGHT
     _hum(e.hum, plan)
     _stft(e.stft, plan)
     _bank(e.bank, plan)

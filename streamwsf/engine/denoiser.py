@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamwsf.dsp.jit import Floats, Record, compiled
-from streamwsf.engine import build, hop, residual, state
+from streamwsf.engine import build, fitting, hop, residual, state
 from streamwsf.engine.results import COMPONENT_ROWS, OUT_ROWS, Block, WaveShape
 from streamwsf.engine.settings import Settings
 from streamwsf.errors import InputError
@@ -123,7 +123,7 @@ class Denoiser:
         coefficients = fit["coefficients"][0, 1 : order + 1] + 1j * fit["coefficients"][1, 1 : order + 1]
         cycle = np.zeros(0)
         if locked:
-            lead = min(self._plan.profile.lead_s * self.fs / fit["cycle"], 0.38)
+            lead = min(self._plan.profile.lead_s * self.fs / fit["cycle"], fitting.MOST_LEAD)
             shifted = np.concatenate([[0], coefficients * np.exp(-2j * np.pi * lead * np.arange(1, order + 1))])
             cycle = np.fft.irfft(shifted, CYCLE_POINTS) * (CYCLE_POINTS / 2)
         return WaveShape(

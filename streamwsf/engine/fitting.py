@@ -18,7 +18,9 @@ RIGID_PRIOR, SMOOTH_PRIOR = 0.01, 1e-6
 # Samples are weighted by 1 / (misfit + this share of the shape's power), so that a noisy stretch teaches less.
 WEIGHT_FLOOR = 0.05
 MISFIT_MEMORY_CYCLES = 1.5
-KNOWN_SHARE = 0.1
+LEAST_SPIKY_ORDER = 36  # a small heart beats fast and has a narrow complex
+MOST_LEAD = 0.38  # of a turn comes before the anchor, however fast the rate
+KNOWN_SHARE = 0.1  # of the weight at the anchor
 STALE_MEMORY_CYCLES = 3.0
 STALE_HASTE = 3.0  # a shape that has changed is forgotten this much faster again
 
@@ -42,7 +44,8 @@ def restart(e: Record, fit: Record, cycle: float) -> None:
 @kernel
 def highest_order(e: Record, cycle: float) -> int:
     """r_max: harmonics below the Nyquist frequency, with room for the rate to rise, that the profile cares for."""
-    return int(clip(min(0.45, e.profile.detail_hz / e.fs) * cycle, 1.0, MAX_ORDER))
+    wanted = max(e.profile.detail_hz / e.fs * cycle, LEAST_SPIKY_ORDER * e.profile.spiky)
+    return int(clip(min(0.45 * cycle, wanted), 1.0, MAX_ORDER))
 
 
 @kernel
@@ -100,7 +103,10 @@ def _compare_turns(fit: Record, phase: Floats, x: Floats, model: Floats, most: f
     for i in range(len(x)):
         now = _bin(phase[i])
         if now != fit.miss_bin and fit.miss_count:
-            miss, before = clip(fit.miss_total / fit.miss_count, -math.sqrt(most), math.sqrt(most)), fit.last_miss[fit.miss_bin]
+            miss, before = (
+                clip(fit.miss_total / fit.miss_count, -math.sqrt(most), math.sqrt(most)),
+                fit.last_miss[fit.miss_bin],
+            )
             pace = 1.0 / (STALE_MEMORY_CYCLES * MISS_BINS)
             fit.miss_shared += pace * (miss * before - fit.miss_shared)
             fit.miss_power += pace * (0.5 * (miss * miss + before * before) - fit.miss_power)
@@ -196,7 +202,7 @@ def _apply_criterion(e: Record, fit: Record, top: int, count: float, work: Float
 @kernel
 def lead_share(e: Record, cycle: float) -> float:
     """The part of a turn that comes before the anchor."""
-    share: float = min(e.profile.lead_s * e.fs / cycle, 0.38)
+    share: float = min(e.profile.lead_s * e.fs / cycle, MOST_LEAD)
     return share
 
 

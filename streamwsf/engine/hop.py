@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from streamwsf.dsp.basics import copy, fill, slide
 from streamwsf.dsp.jit import Floats, Record, kernel
-from streamwsf.engine import baseline, condition, cycles, hum, matching, residual, rhythm, spectrum, tracking
+from streamwsf.engine import baseline, condition, hum, residual, spectrum, tracking
 from streamwsf.engine import state as rows
+from streamwsf.engine.beats import cycles, matching, rhythm, timing
 from streamwsf.engine.results import (
     COMPONENT_ROWS,
     OUT_AMPLITUDE,
@@ -80,7 +81,7 @@ def _hop(
         cycles.teach(e, tape, scratch, work)
         cycles.draw(e, tape, out, work)
         e.shown = e.rhythm.main if e.rhythm.locked and e.fits[e.rhythm.main].order else -1
-        fill(out[OUT_RATE], rhythm.rate(e, e.now - e.length + e.out + e.hop) if e.shown >= 0 else math.nan)
+        fill(out[OUT_RATE], timing.rate(e, e.now - e.length + e.out + e.hop) if e.shown >= 0 else math.nan)
         fill(out[OUT_ORDER], e.fits[e.shown].order if e.shown >= 0 else 0.0)
         baseline.estimate_baseline(e, tape, work)
     else:

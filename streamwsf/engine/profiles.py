@@ -51,6 +51,7 @@ class Profile:
     variability: float = 0.05
     """Share of a cycle's power in a matching band that differs from one cycle to the next."""
     gain_trust: float = 1.0
+    """How much of a small change in the matched stretch's size holds for the whole cycle."""
     gain_spread: float = 0.25
     """Standard deviation of the logarithm of a cycle's size."""
     smallest: float = 0.1
@@ -59,20 +60,10 @@ class Profile:
     """Log-likelihood ratio at which a cycle that comes when expected is believed."""
     sure_off_time: float = 8.0
     """The same at any other time, where an artefact is likelier."""
-    toll: float = 4.0
-    calm_merit: float = 12.0
-    burst_more: float = 0.7
-    misfit_toll: float = 4.0
-    odd_misfit: float = 1.0
-    odd_merit: float = 16.0
-    unclear: float = 3.0
-    core: float = 3.0
-    motion: float = 0.3
-    safe_share: float = 0.3
     stands_out: float = 3.5
     """An unknown event needs this many times the background's power."""
     evidence: float = 24.0
-    """Summed log-likelihood ratio, beyond `sure_on_time` a cycle, that establishes a rhythm."""
+    """Summed log-likelihood ratio, beyond what noise would earn, that establishes a rhythm."""
 
     threshold: float = 1.5
     """A band's local power must pass this many times the white noise to be kept in full."""
@@ -80,18 +71,16 @@ class Profile:
     """The factor by which that grows each octave from `slow_hz` up, as signal becomes rarer and samples more."""
     burst_above_hz: float = math.inf
     """Above this a cycle's power is brief, so power that lasts is a burst of muscle noise."""
-    burst_scale: float = 1.0
-    coloured_threshold: float = 3.0
-    """The same for noise that is not white, which comes in bursts."""
-    coloured_scale: float = 1.5
-    """From the quiet part's power to the mean power of such noise."""
     keep_below: float = 0.08
     """A residual weaker than this share of the model's power is the patient's own: fibrillatory or lone P waves."""
     openness: float = 0.03
     """Share of the model's local power that the true cycle is expected to differ by."""
     unmodelled: float = 0.3
+    """The weight in the baseline of a stretch that the model lacks, where a beat would pull the baseline its way."""
     wander_scale: float = 1.0
+    """How readily the baseline's cut-off rises with wander. Pulses and breaths have slow changes of their own."""
     quiet_share: float = 0.35
+    """The quantile of a band's power that is taken for its noise."""
     steady_excess: float = 0.5
     """How much of a band's lasting excess over white noise is expected at any moment."""
 
@@ -148,9 +137,7 @@ ECG = Profile(
     wander_scale=2.0,
     unmodelled=0.1,
     threshold=1.8,
-    coloured_threshold=5.0,
     quiet_share=0.45,
-    burst_scale=0.8,
 )
 
 PPG = Profile(

@@ -11,6 +11,13 @@ from streamwsf.dsp.jit import Floats, Record, kernel
 from streamwsf.engine import condition, ranking
 from streamwsf.engine.state import BASELINE, CLEAN, FAULT, MODEL, SOUND, TRUST
 
+QUIET_TO_MEAN = 1.5  # from a band's quiet power to the mean power of noise that is not white
+COLOURED_THRESHOLD = 5.0  # such noise comes in gusts, so local power must pass this many times it to be kept
+CALM_MERIT = 12.0  # complexes in fibrillation match each other less well than this
+BURST_SCALE = 0.8  # a median runs a little high beside a QRS complex
+BURST_MARGIN = 0.7  # added while muscles are working, or the edges of a burst are left as spikes
+BURST_MOTION = 0.3  # slow noise in each of the lowest bands, as a share of a burst's power
+SAFE_SHARE = 0.3  # of a usual beat's power in a band
 BURST_PIECES = 15
 BURST_PIECE_S = 0.033
 SPARE_ROWS = 2
@@ -68,7 +75,7 @@ def _measure_noise(e: Record, tape: Floats, bands: Floats, start: int) -> None:
     bank.white = bank.noise[bank.quiet] / bank.white_gain[bank.quiet]
     out, total = start + e.out, 0.0
     usable = condition.all_sound(tape[FAULT, e.out : e.out + e.hop]) and (
-        e.shown < 0 or mean(tape[TRUST, e.out : e.out + e.hop]) >= 1.0 and tape[TRUST, e.out] > 0.0
+        e.shown < 0 or (mean(tape[TRUST, e.out : e.out + e.hop]) >= 1.0 and tape[TRUST, e.out] >= 1.0)
     )
     for level in range(bank.quiet + 1, bank.levels + 1):
         if usable:
@@ -76,20 +83,20 @@ def _measure_noise(e: Record, tape: Floats, bands: Floats, start: int) -> None:
             ranking.push(bank.rankings[level], mean(bands[-1, out : out + e.hop]))
         bank.noise[level] = bank.white * bank.white_gain[level]
         bank.excess[level] = max(
-            p.coloured_scale * ranking.quantile(bank.rankings[level], p.quiet_share) - bank.noise[level], 0.0
+            QUIET_TO_MEAN * ranking.quantile(bank.rankings[level], p.quiet_share) - bank.noise[level], 0.0
         )
         total += bank.excess[level]
     share = 0.0 if e.shown < 0 else ramp(total / max(e.fits[e.shown].power, 1e-150), p.keep_below, 2.5 * p.keep_below)
     share *= 1.0 - e.fits[e.shown].stale
     if p.spiky:  # complexes that differ from one to the next may be a polymorphic tachycardia, not a noisy regular one
-        share *= ramp(e.rhythm.merit, p.calm_merit, 1.4 * p.calm_merit)
+        share *= ramp(e.rhythm.merit, CALM_MERIT, 1.4 * CALM_MERIT)
     for level in range(bank.quiet + 1, bank.levels + 1):
         bank.coloured[level] = share * bank.excess[level]
 
 
 @kernel
 def _measure_burst(e: Record, bands: Floats, start: int) -> None:
-    """Muscle noise around the published hop: each upper band's median power, in which a QRS complex is too brief to show."""
+    """Muscle noise around the published hop: each upper band's median power, which a QRS is too brief to move."""
     bank, piece = e.bank, max(round(BURST_PIECE_S * e.fs), 1)
     first = start + min(e.out + (e.hop - BURST_PIECES * piece) // 2, e.length - BURST_PIECES * piece)
     powers, finer, total = bands[-1, :BURST_PIECES], math.inf, 0.0
@@ -99,7 +106,7 @@ def _measure_burst(e: Record, bands: Floats, start: int) -> None:
         for k in range(BURST_PIECES):
             part = bands[2 * level, first + k * piece : first + (k + 1) * piece]
             powers[k] = dot(part, part) / piece
-        power = e.profile.burst_scale * median(powers)
+        power = BURST_SCALE * median(powers)
         if level > bank.quiet:
             power = min(power, bank.burst_limit[level] * finer)
         bank.burst[level] = max(power - 1.3 * bank.noise[level], 0.0)
@@ -107,7 +114,7 @@ def _measure_burst(e: Record, bands: Floats, start: int) -> None:
     bank.bursting = e.shown >= 0 and total > e.profile.keep_below * e.fits[e.shown].power
     if bank.bursting:  # muscles that work also move the electrodes
         for level in range(bank.levels - 1, bank.levels + 1):
-            bank.coloured[level] = max(bank.coloured[level], e.profile.motion * total)
+            bank.coloured[level] = max(bank.coloured[level], BURST_MOTION * total)
 
 
 @kernel
@@ -119,13 +126,13 @@ def _shrink(e: Record, level: int, bands: Floats, trust: Floats, low: int, high:
     p, bank = e.profile, e.bank
     white, burst, threshold = bank.noise[level], bank.burst[level], bank.thresholds[level]
     coloured, excess = max(bank.coloured[level] - burst, 0.0), max(bank.excess[level] - burst, 0.0)
-    burst *= 1.0 + p.burst_more * bank.bursting
+    burst *= 1.0 + BURST_MARGIN * bank.bursting
     # Where a beat may be hiding, a burst is removed only so far that a beat of the usual size would stand.
-    safe_burst = min(burst, p.safe_share * bank.beat_power[level] / threshold)
-    coloured_threshold, openness, steady, peak = p.coloured_threshold, p.openness, p.steady_excess, 0.0
+    safe_burst = min(burst, SAFE_SHARE * bank.beat_power[level] / threshold)
+    openness, steady, peak = p.openness, p.steady_excess, 0.0
     for i in range(len(band)):
-        fast, slow = white + safe_burst + min(trust[i], 1.0) * (burst - safe_burst), trust[i] * coloured
-        signal = max(power[i] - threshold * fast - coloured_threshold * slow, 0.0)
+        fast, slow = white + safe_burst + (trust[i] > 0.0) * (burst - safe_burst), (trust[i] >= 1.0) * trust[i] * coloured
+        signal = max(power[i] - threshold * fast - COLOURED_THRESHOLD * slow, 0.0)
         signal += openness * model_power[i] + steady * max(excess - slow, 0.0) + 1e-300
         band[i] *= signal / (signal + fast + slow)
     if e.shown >= 0:

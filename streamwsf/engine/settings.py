@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import cast
 
 from streamwsf.engine.profiles import PROFILES, Profile, generic
 from streamwsf.errors import InputError
@@ -21,7 +20,12 @@ WIDEST_BAND = 50.0
 
 
 def positive(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < cast(float, value) < 1e100:
+    # Compared as an integer where it is one: a huge one has no float.
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not 0 < (value if isinstance(value, int) else float(value)) < 1e100
+    ):
         raise InputError(f"{name} must be a positive number, not {value!r}.")
     return float(value)
 
@@ -103,29 +107,26 @@ class Settings:
         low, high = profile.band_hz
         if band[0] < low / 1.5 or band[1] > 1.2 * high:
             raise InputError(
-                f"The {self.profile} profile cannot follow a fundamental outside {low / 1.5:.2g} to {1.2 * high:.3g} Hz. "
-                "Narrow band_hz, or use the generic profile."
+                f"The {self.profile} profile cannot follow a fundamental outside {low / 1.5:.2g} to "
+                f"{1.2 * high:.3g} Hz. Narrow band_hz, or use the generic profile."
             )
         return replace(profile, band_hz=band)
 
     def _timing(self, profile: Profile) -> tuple[int, int]:
         """Samples in a hop, and whole hops of look-ahead."""
+        # A cycle must have been seen before any of it beyond its lead-in is drawn.
+        seen_s = 1.25 * profile.match_s if profile.anchored else 0.5 / profile.band_hz[0]
+        shortest_s = max(profile.hop_s / 5, seen_s / (MAX_AHEAD_HOPS - 1))
         hop_s = profile.hop_s if self.hop_s is None else positive("hop_s", self.hop_s)
-        if not 0.199 * profile.hop_s <= hop_s <= 5.001 * profile.hop_s:
-            raise InputError(
-                f"hop_s must be from {profile.hop_s / 5:.3g} to {5 * profile.hop_s:.3g} s here, not {hop_s:g}."
-            )
-        hop = max(1, math.floor(hop_s * self.fs + 1e-6))
+        if self.hop_s is not None and not 0.995 * shortest_s <= hop_s <= 5.025 * profile.hop_s:
+            raise InputError(f"hop_s must be from {shortest_s:.3g} to {5 * profile.hop_s:.3g} s here, not {hop_s:g}.")
+        hop = max(math.floor(hop_s * self.fs + 1e-6), math.ceil(seen_s * self.fs / (MAX_AHEAD_HOPS - 1)))
         usual_s = profile.delay_s - profile.hop_s + max(hop_s, profile.hop_s)
         delay_s = usual_s if self.delay_s is None else positive("delay_s", self.delay_s)
         ahead = math.floor((delay_s * self.fs + 1e-6) / hop) - 1
         if self.delay_s is None:
             return hop, min(max(ahead, 1), MAX_AHEAD_HOPS)
-        # A cycle must have been seen before any of it beyond its lead-in is drawn.
-        seen_s = 1.25 * profile.match_s if profile.anchored else 0.5 / profile.band_hz[0]
         least = math.ceil(seen_s * self.fs / hop)
-        if least > MAX_AHEAD_HOPS:
-            raise InputError(f"hop_s of {hop_s:g} s is too short to hold a slow cycle in view. Give a longer one.")
         if not least <= ahead <= MAX_AHEAD_HOPS:
             raise InputError(
                 f"delay_s must be from {math.ceil(100 * (least + 1) * hop / self.fs) / 100:g} to "

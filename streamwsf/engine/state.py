@@ -28,6 +28,7 @@ HISTORY = 128
 MAX_LEVELS = 18
 MAX_RANKED = 128
 MAX_KNOTS = 384
+HOLD_WEIGHT = 0.005  # of a baseline knot with no signal, against 1 for a good one
 
 # Rows of the tape, which holds the past, the hop being published and the look-ahead, in that order.
 CLEAN = 0  # the input less `OFFSET` and hum, held level where there is no signal
@@ -35,8 +36,11 @@ OFFSET = 1
 FAULT = 2
 MODEL = 3
 BASELINE = 4
-TRUST = 5  # 1 where the model accounts for the cycle, so that what is left over cannot be a beat
+TRUST = 5  # 1 or more where the model accounts for the cycle, so that what is left over cannot be a beat
 TAPE_ROWS = 6
+
+# In the row TRUST: a slow wave of some beat may be here, but no complex.
+SLOW_DOUBT = 0.5
 
 # Values in the row FAULT.
 SOUND, STUCK, MISSING = 0.0, 1.0, 2.0

@@ -142,7 +142,9 @@ def _test_lock(e: Record, track: Record, own: Floats, wave: Floats) -> None:
     track.fast[0] += fast * (shared - track.fast[0])
     track.fast[1] += fast * (modelled - track.fast[1])
     share = max(track.slow[0], 0.0) / max(track.slow[1], 1e-150) * track.slow[0] / max(track.slow[2], 1e-150)
-    going = track.fast[0] > 0.3 * track.fast[1] and track.amplitudes[e.ahead_hops + 1] > 0.15
+    # A component that is not yet modelled beats against this one, and must not be taken for its end.
+    least = 0.3 if e.tracks[e.components - 1].locked or e.components == 1 else -0.5
+    going = track.fast[0] > least * track.fast[1] and track.amplitudes[e.ahead_hops + 1] > 0.15
     needed = max(LOCK_SHARE, 8.0 * slow / e.hop)
     if not going or share < 0.5 * needed:
         track.locked, track.steady = False, 0.0

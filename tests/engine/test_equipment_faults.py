@@ -52,7 +52,9 @@ def test_a_minute_of_flat_line_is_no_signal_and_spoils_nothing():
     assert not out.denoised[flat].any()
     assert out.state[61 * FS] == State.WARMUP
     assert out.locked[66 * FS :].all()
-    assert error(out.denoised[70 * FS :], CLEAN[10 * FS :], FS) < 1.1 * error(alone.denoised[10 * FS :], CLEAN[10 * FS :], FS)
+    assert error(out.denoised[70 * FS :], CLEAN[10 * FS :], FS) < 1.1 * error(
+        alone.denoised[10 * FS :], CLEAN[10 * FS :], FS
+    )
 
 
 @pytest.mark.parametrize(("level", "noticed_s"), [(50.0, 0.0), (-50.0, 0.0), (0.0, 2.5)])

@@ -8,9 +8,9 @@ from streamwsf.dsp import harmonics
 from streamwsf.dsp.basics import clip, fill
 from streamwsf.dsp.jit import Floats, Record, kernel
 from streamwsf.engine import condition, fitting
+from streamwsf.engine.beats.timing import beat_at
 from streamwsf.engine.results import OUT_AMPLITUDE, OUT_PHASE
-from streamwsf.engine.rhythm import beat_at
-from streamwsf.engine.state import BASELINE, CLEAN, FAULT, MAX_BEATS, MODEL, TRUST
+from streamwsf.engine.state import BASELINE, CLEAN, FAULT, MAX_BEATS, MODEL, SLOW_DOUBT, TRUST
 
 PREMATURE = 0.62  # a cycle keeps at least this share of the time to the next anchor
 RECUT = 0.08  # a turn is cut anew when the mean interval has moved by this share
@@ -18,7 +18,8 @@ BRIDGE_CYCLES = 0.05  # a step in the model fades over this part of a cycle
 REST_CYCLES = 2.0  # and the level at which it waits over this many
 OVERDUE_CYCLES = 0.25  # waiting longer than this, the model no longer accounts for the signal
 
-DOUBT = (0.7, 2.0)  # in lengths of the matched stretch: from before a wide complex to the end of its T wave
+REFRACTORY_TRUST = 3.0  # no other beat can come this close to a drawn one, so noise is removed more firmly
+COMPLEX_HALF, T_WAVE_END = 0.55, 2.0  # in lengths of the matched stretch
 
 PHASE_ROW = harmonics.WORK_ROWS + 4
 
@@ -139,10 +140,10 @@ def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
         refractory = beat.time + 1.3 * e.profile.match_s * e.fs - time
         overdue = beat.time + (1.0 + OVERDUE_CYCLES) * max(r.period, fit.cycle) - _lead(e, beat) * fit.cycle - time
         for i in range(length):
-            trust[i] = 0.0 if not drawn or i >= overdue else e.profile.core if i < refractory else 1.0
+            trust[i] = 0.0 if not drawn or i >= overdue else REFRACTORY_TRUST if i < refractory else 1.0
         for i in range(min(length, e.out + e.hop - at)):
             r.turns = max(r.turns, number + phase[i])
-            out[OUT_PHASE, at - e.out + i], out[OUT_AMPLITUDE, at - e.out + i] = r.turns, beat.gain if drawn else 0.0
+            out[OUT_PHASE, at - e.out + i], out[OUT_AMPLITUDE, at - e.out + i] = r.turns, beat.gain * (trust[i] > 0.0)
         at += length
     r.count, r.foreseen = r.count - r.foreseen, 0
     _doubt(e, tape[TRUST, e.out :])
@@ -153,13 +154,14 @@ def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
 def _doubt(e: Record, trust: Floats) -> None:
     """Around an event that was not drawn, what the model leaves may be a beat."""
     r, first = e.rhythm, e.now - len(trust)
-    before, after = DOUBT[0] * e.profile.match_s * e.fs, DOUBT[1] * e.profile.match_s * e.fs
+    half, t_wave = COMPLEX_HALF * e.profile.match_s * e.fs, T_WAVE_END * e.profile.match_s * e.fs
     for number in range(r.count - 1, max(r.count - MAX_BEATS, -1), -1):
         beat = beat_at(r, number)
-        if beat.time + after < first:
+        if beat.time + t_wave < first:
             break
         if not beat.drawn:
-            fill(trust[max(int(beat.time - before) - first, 0) : max(int(beat.time + after) - first, 0)], 0.0)
+            for i in range(max(int(beat.time - half) - first, 0), min(int(beat.time + t_wave) - first, len(trust))):
+                trust[i] = min(trust[i], SLOW_DOUBT if first + i > beat.time + half else 0.0)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Step 4 for anchored profiles: find cycles with matched filters, and weigh each against the noise around it."""
+"""Find cycles with matched filters, and weigh each against the noise around it."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import math
 
 from streamwsf.dsp.basics import biquads, clip, despike, dot, interpolate, ramp
 from streamwsf.dsp.jit import Floats, Record, kernel
-from streamwsf.engine import ranking, rhythm
+from streamwsf.engine import ranking
+from streamwsf.engine.beats import contest
 from streamwsf.engine.state import HISTORY, MATCH_BANDS, MAX_SHAPES
 
 PRIOR_FREEDOM = 4.0  # how many values the background level is worth, against those in the stretch itself
@@ -85,7 +86,7 @@ def _step(e: Record, time: float) -> None:
     offset, height = _peak(m.envelope, m.weights)
     if height > e.profile.stands_out * dot(m.noise[:], m.weights[:]) and not _in_burst(e):
         _take_stretch(e, time, offset, 0.0)
-        rhythm.propose_unknown(e, m.candidate)
+        contest.propose_unknown(e, m.candidate)
 
 
 @kernel
@@ -176,7 +177,7 @@ def _judge_match(e: Record, slot: int, time: float, offset: float) -> None:
     beat.slot, beat.serial = slot, template.serial
     if beat.merit > 0.0 and abs(math.log(beat.gain)) < GAIN_SPREADS * e.profile.gain_spread:
         _take_stretch(e, time, offset, _drift(m, template))
-        rhythm.propose_match(e, beat)
+        contest.propose_match(e, beat)
 
 
 @kernel
