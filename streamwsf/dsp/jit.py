@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -30,6 +31,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _FASTMATH = {"contract", "reassoc", "arcp", "nsz"}
 # Without Numba's runtime a kernel can neither allocate nor spend time counting references.
 _OPTIONS: dict[str, Any] = {"fastmath": _FASTMATH, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+_IMPORT = re.compile(r"^from (streamwsf[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 class _Unbuilt(JITCodeLibrary):
@@ -70,7 +73,7 @@ def kernel(function: _Function) -> _Function:
 def compiled(function: _Function) -> _Function:
     """A kernel as machine code that Python can call. It is built on the first call, or loaded from the cache."""
     entry = numba.njit(nogil=True, **_OPTIONS)(function)
-    if folder := _cache_folder():
+    if folder := _cache_folder(function.__module__):
         # Numba picks a function's cache folder here, from its global setting; other users of Numba keep theirs.
         config: Any = numba.config
         theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
@@ -81,14 +84,24 @@ def compiled(function: _Function) -> _Function:
     return cast(_Function, entry)
 
 
+def _sources(module: str, found: dict[str, bytes]) -> dict[str, bytes]:
+    """Add the source of `module`, and of every module of ours that it imports, to `found`."""
+    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
+    if module not in found and path.is_file():
+        found[module] = path.read_bytes()
+        for parent, names in _IMPORT.findall(found[module].decode()):
+            for imported in (parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))):
+                _sources(imported, found)
+    return found
+
+
 @functools.cache
-def _cache_folder() -> Path | None:
-    """A writable folder named after all kernel source: Numba does not notice when a callee in another file changes."""
-    package = Path(__file__).parent.parent
-    digest = hashlib.sha256()
-    for source in sorted([*package.glob("dsp/*.py"), *package.glob("engine/**/*.py")]):
-        if b"@kernel" in (text := source.read_bytes()):
-            digest.update(text)
+def _cache_folder(module: str) -> Path | None:
+    """A writable folder named after all the source that a kernel is built from.
+
+    Numba itself does not notice when a callee or a constant in another file changes.
+    """
+    digest = hashlib.sha256(b"".join(_sources(module, {}).values()))
     for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("streamwsf")):
         if root:
             folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")

@@ -136,7 +136,8 @@ ECG = Profile(
     variability=0.03,
     wander_scale=2.0,
     unmodelled=0.1,
-    threshold=1.8,
+    threshold=1.7,
+    threshold_rise=1.32,
     quiet_share=0.45,
 )
 

@@ -14,10 +14,9 @@ from streamwsf.engine.state import BASELINE, CLEAN, FAULT, MODEL, SOUND, TRUST
 QUIET_TO_MEAN = 1.5  # from a band's quiet power to the mean power of noise that is not white
 COLOURED_THRESHOLD = 5.0  # such noise comes in gusts, so local power must pass this many times it to be kept
 CALM_MERIT = 12.0  # complexes in fibrillation match each other less well than this
-BURST_SCALE = 0.8  # a median runs a little high beside a QRS complex
-BURST_MARGIN = 0.7  # added while muscles are working, or the edges of a burst are left as spikes
+MILD_BURST = 0.4  # how much is believed of a burst too weak to matter, which may be the patient's own fine detail
 BURST_MOTION = 0.3  # slow noise in each of the lowest bands, as a share of a burst's power
-SAFE_SHARE = 0.3  # of a usual beat's power in a band
+SAFE_SHARE = 0.35  # of a usual beat's power in a band
 BURST_PIECES = 15
 BURST_PIECE_S = 0.033
 SPARE_ROWS = 2
@@ -106,7 +105,7 @@ def _measure_burst(e: Record, bands: Floats, start: int) -> None:
         for k in range(BURST_PIECES):
             part = bands[2 * level, first + k * piece : first + (k + 1) * piece]
             powers[k] = dot(part, part) / piece
-        power = BURST_SCALE * median(powers)
+        power = median(powers)
         if level > bank.quiet:
             power = min(power, bank.burst_limit[level] * finer)
         bank.burst[level] = max(power - 1.3 * bank.noise[level], 0.0)
@@ -126,13 +125,16 @@ def _shrink(e: Record, level: int, bands: Floats, trust: Floats, low: int, high:
     p, bank = e.profile, e.bank
     white, burst, threshold = bank.noise[level], bank.burst[level], bank.thresholds[level]
     coloured, excess = max(bank.coloured[level] - burst, 0.0), max(bank.excess[level] - burst, 0.0)
-    burst *= 1.0 + BURST_MARGIN * bank.bursting
+    burst *= 1.0 if bank.bursting else MILD_BURST
     # Where a beat may be hiding, a burst is removed only so far that a beat of the usual size would stand.
-    safe_burst = min(burst, SAFE_SHARE * bank.beat_power[level] / threshold)
+    safe_burst = min(burst, SAFE_SHARE * bank.beat_power[level] / (2.0 * threshold))
     openness, steady, peak = p.openness, p.steady_excess, 0.0
     for i in range(len(band)):
-        fast, slow = white + safe_burst + (trust[i] > 0.0) * (burst - safe_burst), (trust[i] >= 1.0) * trust[i] * coloured
-        signal = max(power[i] - threshold * fast - COLOURED_THRESHOLD * slow, 0.0)
+        fast, slow = (
+            white + safe_burst + (trust[i] > 0.0) * (burst - safe_burst),
+            (trust[i] >= 1.0) * trust[i] * coloured,
+        )
+        signal = max(power[i] - threshold * (2.0 * fast - white) - COLOURED_THRESHOLD * slow, 0.0)
         signal += openness * model_power[i] + steady * max(excess - slow, 0.0) + 1e-300
         band[i] *= signal / (signal + fast + slow)
     if e.shown >= 0:

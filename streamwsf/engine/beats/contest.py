@@ -19,6 +19,8 @@ def propose_unknown(e: Record, beat: Record) -> None:
     """Offer an event that stands out from the background, in case no template explains it."""
     if implausible(e, beat) or _spoken_for(e, beat):
         return
+    if e.rhythm.main >= 0 and beat.time < e.input.sound_since + 2.0 * e.profile.match_s * e.fs:
+        return  # it may be the end of a beat that the break hid
     height = contrast(e, beat)
     beat.slot, beat.serial, beat.gain, beat.favour, beat.sure = -1, 0, 1.0, 0.0, False
     beat.merit = UNKNOWN_MERIT * height / (height + CLEAR)
