@@ -23,6 +23,8 @@ def run(
     profile: str | None = None,
     criterion: str | None = None,
     mains_hz: float | None = None,
+    band_hz: tuple[float, float] | None = None,
+    components: int | None = None,
     name: Name = None,
     lsl: Annotated[bool, Parameter(negative=())] = False,
     zmq: Zmq = None,
@@ -45,7 +47,11 @@ def run(
     criterion
         How the order is chosen: gcv, risk, wang or kavalieris.
     mains_hz
-        The mains frequency, or 0 to leave hum alone. Detected by default.
+        The mains frequency, or 0 for no canceller. Detected by default.
+    band_hz
+        The lowest and the highest fundamental. Needs --profile.
+    components
+        How many oscillations to separate, such as pulse and breathing in a PPG. Needs --profile.
     lsl
         Publish over LSL.
     """
@@ -55,6 +61,10 @@ def run(
     own = given(
         input=source, channels=channel, fs=fs, profile=profile, criterion=criterion, mains_hz=mains_hz, name=name
     )
+    if tuning := given(band_hz=band_hz, components=components):
+        if profile is None:
+            raise InputError("--band-hz and --components tune one profile. Name it with --profile.")
+        own["tuning"] = {profile: tuning}
     if config is not None and own:
         raise InputError(f"With --config, each source is described in the file. Set {', '.join(own)} there.")
     if config is None and source is None:

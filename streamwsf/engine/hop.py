@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from streamwsf.dsp.basics import copy, fill, slide
 from streamwsf.dsp.jit import Floats, Record, kernel
-from streamwsf.engine import baseline, condition, hum, residual, spectrum, tracking
+from streamwsf.engine import baseline, components, condition, hum, residual, spectrum
 from streamwsf.engine import state as rows
 from streamwsf.engine.beats import cycles, matching, rhythm, timing
 from streamwsf.engine.results import (
@@ -85,10 +85,10 @@ def _hop(
         fill(out[OUT_ORDER], e.fits[e.shown].order if e.shown >= 0 else 0.0)
         baseline.estimate_baseline(e, tape, work)
     else:
-        tracking.follow_components(e, tape, cosines, scratch, work)
-        tracking.draw_components(e, tape, out, work)
+        components.follow(e, tape, cosines, scratch, work)
+        components.draw(e, tape, out, work)
         baseline.estimate_baseline(e, tape, work)
-        tracking.teach_components(e, tape, scratch, work)
+        components.teach(e, tape, scratch, work)
     baseline.measure_power(e, tape)
     residual.restore(e, tape, bands, out[OUT_DENOISED])
     _publish(e, tape, out)

@@ -17,6 +17,7 @@ MAX_COMPONENTS = 4
 MAX_AHEAD_HOPS = 120
 LOWEST_HZ = 0.02
 WIDEST_BAND = 50.0
+PULSE_AND_BREATH_HZ = (0.12, 3.5)  # the second oscillation in a PPG is the breathing
 
 
 def positive(name: str, value: object) -> float:
@@ -101,7 +102,8 @@ class Settings:
         return Plan(fs, profile, criterion, hop, ahead, self._mains(), components)
 
     def _with_band(self, profile: Profile, components: int) -> Profile:
-        band = checked_band(profile.band_hz if self.band_hz is None else self.band_hz, self.fs)
+        usual_band = PULSE_AND_BREATH_HZ if self.profile == "ppg" and components > 1 else profile.band_hz
+        band = checked_band(usual_band if self.band_hz is None else self.band_hz, self.fs)
         if not profile.anchored or components > 1:
             return generic(band)
         low, high = profile.band_hz

@@ -222,6 +222,13 @@ TRACK = _record(
     with_frequency=(F, MAX_AHEAD_HOPS + 2),
     amplitudes=(F, MAX_AHEAD_HOPS + 2),
     with_amplitude=(F, MAX_AHEAD_HOPS + 2),
+    present=(F, MAX_AHEAD_HOPS + 2),  # 1 where it was locked
+    shown_turn=F,  # mean cycles a hop, up to the published hop
+    walk=F,  # relative change of the frequency in one cycle
+    lean=F,  # recent mean of the phase corrections, in standard deviations
+    noise=F,
+    drift=F,
+    drift_slope=F,
     slow=(F, 3),  # running means of x·model, model² and x²
     fast=(F, 2),
 )
@@ -272,7 +279,6 @@ ENGINE = _record(
     shown=I,  # the fit that the output describes; −1 unless locked
     signal_power=F,
     residual_power=F,
-    track_noise=F,
     warming=B,
     ended=B,  # the input is over, and the gap that follows it is no fault
 )

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import msgspec
 
-from streamwsf.engine.settings import CRITERIA, PROFILES
+from streamwsf.engine.settings import CRITERIA, MAX_COMPONENTS, PROFILES
 from streamwsf.errors import InputError
 from streamwsf.io.sources import Address
 
@@ -26,6 +26,7 @@ class Tuning(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     delay_s: _Positive | None = None
     hop_s: _Positive | None = None
     window_s: _Positive | None = None
+    components: Annotated[int, msgspec.Meta(ge=1, le=MAX_COMPONENTS)] | None = None
 
 
 class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamwsf import Denoiser
-from streamwsf.engine.results import Block, State, WaveShape
+from streamwsf.engine.results import Block, Component, State, WaveShape
 from streamwsf.io.chunk import Chunk, ChunkQueue, Layout
 from streamwsf.service.sinks import MODEL_FIELDS, Output
 
@@ -30,6 +31,11 @@ class Group:
         labels = tuple(layout.channels[column] for column in columns)
         units = tuple(layout.units[column] for column in columns)
         self._layout = Layout(layout.fs, labels, units, _CONTENT.get(profile, layout.content))
+        self._parts = parts if (parts := overrides.get("components") or 1) > 1 else 0
+        units += tuple(unit for unit in units for _ in range(self._parts))
+        labels += tuple(f"{label}.{part + 1}" for label in labels for part in range(self._parts))
+        self._denoised_layout = Layout.checked(layout.fs, labels, units, self._layout.content)
+        labels = self._denoised_layout.channels
         self._model_layout = Layout(
             layout.fs / self._hop,
             tuple(f"{label}.{field}" for label in labels for field in MODEL_FIELDS),
@@ -73,20 +79,23 @@ class Group:
         if not len(times):
             return None
         self._silent_until = float(times[-1])
-        rows = np.tile([_NO_SIGNAL[field] for field in MODEL_FIELDS], (len(times), len(self._columns)))
+        rows = np.tile([_NO_SIGNAL[field] for field in MODEL_FIELDS], (len(times), len(self._denoised_layout.channels)))
         return self._model_only(Chunk(self._model_layout, rows, times))
 
     def _model_only(self, model: Chunk) -> Output:
-        nothing = Chunk.empty(self._layout)
-        return Output(self._name, nothing, nothing, model)
+        return Output(self._name, Chunk.empty(self._layout), Chunk.empty(self._denoised_layout), model)
 
     def _output(self, blocks: list[Block], current: bool) -> Output | None:
         if not len(blocks[0]):
             return None
         raw = self._held.pop(len(blocks[0]))
-        denoised = Chunk(self._layout, np.column_stack([block.denoised for block in blocks]), raw.times)
+        traces = [block.denoised for block in blocks]
         hop_ends = slice(self._hop - 1, None, self._hop)  # A block always starts on a hop.
         columns = [getattr(block, field)[hop_ends] for block in blocks for field in MODEL_FIELDS]
+        for block in blocks if self._parts else ():
+            traces += [part.model for part in block.components]
+            columns += [values[hop_ends] for part in block.components for values in _component_fields(block, part)]
+        denoised = Chunk(self._denoised_layout, np.column_stack(traces), raw.times)
         model = Chunk(self._model_layout, np.array(columns, dtype=np.float64).T, raw.times[hop_ends])
         if len(model) and model.times[0] <= self._silent_until:
             # These moments were already reported as silent, and a stream's time must not run backwards.
@@ -96,3 +105,15 @@ class Group:
     def _wave_shapes(self) -> dict[str, WaveShape]:
         pairs = zip(self._layout.channels, self._denoisers, strict=True)
         return {label: denoiser.wave_shape() for label, denoiser in pairs}
+
+
+def _component_fields(block: Block, part: Component) -> list[NDArray[Any]]:
+    """A component's columns of the model stream. It is locked only while it has an order of its own."""
+    lost = (part.order == 0) & (block.state == State.LOCKED)
+    fields = {
+        "order": part.order,
+        "rate": part.rate,
+        "quality": np.where(lost, 0.0, block.quality),
+        "state": np.where(lost, State.NO_RHYTHM, block.state),
+    }
+    return [fields[field] for field in MODEL_FIELDS]

@@ -27,6 +27,7 @@ class Output:
     raw: Chunk
     """The input of the same samples as `denoised`."""
     denoised: Chunk
+    """The channels of `raw`, then their components if there are several."""
     model: Chunk
     blocks: tuple[Block, ...] = ()
     """Each channel's engine output for those samples."""

@@ -180,3 +180,24 @@ def test_the_demo_scores_its_own_output_and_every_channel_gains():
         before, after = score.snr_db()[channel]
         assert [before, after] == pytest.approx(10 * np.log10(clean.var() / np.var(errors, axis=1)))
         assert after > before + 3
+
+
+def test_components_add_channels_to_both_streams(patient):
+    t = np.arange(60 * FS) / FS
+    x = (
+        np.cos(2 * np.pi * 1.1 * t)
+        + 0.6 * np.cos(2 * np.pi * 1.8 * t)
+        + 0.05 * np.random.default_rng(0).normal(size=len(t))
+    )
+    tuning = {"band_hz": (0.8, 2.3), "components": 2}
+    bed = Bed(channels=("PPG:generic",), tuning={"generic": Tuning(**tuning)})
+    bed.feed(Chunk(patient.layout, np.column_stack([x] * 3), t))
+    assert bed.outputs[-1].denoised.layout.channels == ("PPG", "PPG.1", "PPG.2")
+    assert bed.outputs[-1].model.layout.channels[4::4] == ("PPG.1.order", "PPG.2.order")
+    parts = Denoiser(FS, "generic", **tuning).process(x).components
+    np.testing.assert_array_equal(bed.stream("denoised")[0][:, 1:].T, [part.model for part in parts])
+    _, slow, fast = bed.readings.latest()
+    assert (slow.channel, slow.state, fast.channel, fast.state) == ("PPG.1", State.LOCKED, "PPG.2", State.LOCKED)
+    assert (slow.rate, fast.rate) == pytest.approx((66, 108), rel=0.02)
+    bed.pipeline.end()
+    assert [reading.state for reading in bed.readings.latest()] == [State.NO_SIGNAL] * 3
