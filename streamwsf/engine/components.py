@@ -17,6 +17,7 @@ LOCK_SHARE = 0.25  # of the power that the shape must predict
 FADE_CYCLES = 0.6  # memory of the test for cycles that have stopped
 SETTLED_CYCLES = 1.5  # a phase this old will move little more, and a stop this old has been noticed
 RETRY_CYCLES = 10.0
+EMPTY_SHARE = 0.08  # harmonics with less than this share of the power between them are not there
 DRIFT = 0.35  # what is slower than this share of a fundamental does not disturb its track
 
 LEFT_ROW, OWN_ROW, LEVEL_ROW, WAVE_ROW = range(AMPLITUDE_ROW + 1, AMPLITUDE_ROW + 5)  # a WAVE_ROW for each component
@@ -100,6 +101,20 @@ def _unlock(e: Record, track: Record) -> None:
 
 
 @kernel
+def _repeats(e: Record, track: Record, fit: Record) -> int:
+    """How many times the shape repeats within its own turn, if that would put the fundamental in the band."""
+    for times in range(2, 4):
+        if track.steady * track.frequency < 1.0 or times * track.frequency * e.fs > e.profile.band_hz[1] * e.hop:
+            break
+        between = 0.0
+        for k in range(1, fit.order + 1):
+            between += 0.5 * (fit.coefficients[0, k] ** 2 + fit.coefficients[1, k] ** 2) * (k % times > 0)
+        if between < EMPTY_SHARE * fit.power:
+            return times
+    return 1
+
+
+@kernel
 def _supervise(e: Record, k: int) -> None:
     """Start a track on the ridge, and start it again if it does not lock or the ridge stays elsewhere."""
     track, ridge = e.tracks[k], e.spectra[k].ridge_hz * e.hop / e.fs
@@ -112,10 +127,13 @@ def _supervise(e: Record, k: int) -> None:
         ratio = max(ridge / track.frequency, track.frequency / ridge)
         # A shape that predicts well is left alone, unless it is a harmonic or a multiple of the ridge's cycle.
         elsewhere = ratio > 1.2 and (
-            not track.steady or (k == e.components - 1 and abs(ratio - round(ratio)) < 0.04 * ratio)
+            not track.steady or (e.tracks[e.components - 1].locked and abs(ratio - round(ratio)) < 0.04 * ratio)
         )
         track.astray = track.astray + 1 + (elsewhere and not track.steady) if elsewhere or not track.steady else 0.0
-        if track.astray < RETRY_CYCLES / track.frequency * (1 + track.locked):
+        repeats = _repeats(e, track, e.fits[k])
+        if repeats > 1:
+            ridge = repeats * track.frequency
+        elif track.astray < RETRY_CYCLES / track.frequency * (1 + track.locked):
             return
     elif track.age < SETTLE_WINDOWS * e.profile.spectrum_s * e.fs / e.hop:
         return

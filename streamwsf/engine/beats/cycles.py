@@ -139,8 +139,10 @@ def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
             model[i] = last
         refractory = beat.time + 1.3 * e.profile.match_s * e.fs - time
         overdue = beat.time + (1.0 + OVERDUE_CYCLES) * max(r.period, fit.cycle) - _lead(e, beat) * fit.cycle - time
+        # Ectopic beats differ more among themselves than usual ones, so what their model leaves is not taken for motion.
+        near, far = (REFRACTORY_TRUST, 1.0) if beat.slot == r.main else (SLOW_DOUBT, SLOW_DOUBT)
         for i in range(length):
-            trust[i] = 0.0 if not drawn or i >= overdue else REFRACTORY_TRUST if i < refractory else 1.0
+            trust[i] = 0.0 if not drawn or i >= overdue else near if i < refractory else far
         for i in range(min(length, e.out + e.hop - at)):
             r.turns = max(r.turns, number + phase[i])
             out[OUT_PHASE, at - e.out + i], out[OUT_AMPLITUDE, at - e.out + i] = r.turns, beat.gain * (trust[i] > 0.0)
