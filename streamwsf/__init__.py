@@ -9,17 +9,32 @@ if TYPE_CHECKING:
     from streamwsf.engine.denoiser import Denoiser
     from streamwsf.engine.results import Block, Component, State, WaveShape
     from streamwsf.errors import InputError
+    from streamwsf.offline.analysis import analyze
+    from streamwsf.offline.results import Analysis, FittedComponent
 
-__all__ = ["Block", "Component", "Denoiser", "InputError", "State", "WaveShape"]
+__all__ = [
+    "Analysis",
+    "Block",
+    "Component",
+    "Denoiser",
+    "FittedComponent",
+    "InputError",
+    "State",
+    "WaveShape",
+    "analyze",
+]
 
 # Imported on first use, so that the command line answers --help without loading Numba.
 _HOMES = {
+    "Analysis": "offline.results",
     "Block": "engine.results",
     "Component": "engine.results",
     "Denoiser": "engine.denoiser",
+    "FittedComponent": "offline.results",
     "InputError": "errors",
     "State": "engine.results",
     "WaveShape": "engine.results",
+    "analyze": "offline.analysis",
 }
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from cyclopts import App
 
+from streamwsf.cli.analyze import analyze
 from streamwsf.cli.demo import demo
 from streamwsf.cli.process import log_to_stderr
 from streamwsf.cli.replay import replay
@@ -23,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         result_action="return_value",
         suppress_keyboard_interrupt=False,
     )
-    for command in (demo, run, replay, streams):
+    for command in (demo, run, analyze, replay, streams):
         app.command(command)
     with log_to_stderr():
         try:

@@ -1,0 +1,1 @@
+"""Analysis of a whole recording: the paper's algorithm, and a phase lock that sees past and future."""

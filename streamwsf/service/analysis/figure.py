@@ -1,0 +1,96 @@
+"""The figure of an analysis: spectrogram with the ridges, criteria, wave shapes, and the reconstruction."""
+
+import warnings
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamwsf.dsp import gabor
+from streamwsf.errors import InputError
+from streamwsf.offline.results import Analysis
+from streamwsf.service.analysis.excerpt import Excerpt
+from streamwsf.service.analysis.report import usual_rate
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+_COLUMNS = 800
+_SHOWN_HARMONICS = 4.5
+_SHOWN_CYCLES = 10
+_RANGE_DB = 50
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
+_DASHES = ("-", "--", ":", "-.")
+
+
+def check(path: Path) -> None:
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"Cannot draw {path}. End its name with one of {', '.join(_SUFFIXES)}.")
+    if find_spec("matplotlib") is None:
+        raise InputError("A figure needs the extra `plot`. In the checkout, run: pip install '.[plot]'")
+
+
+def draw(path: Path, signal: Excerpt, result: Analysis) -> None:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    # A label is the user's text: dollar signs in it are not mathematics, and the font may lack its letters.
+    with rc_context({"text.parse_math": False, "text.usetex": False}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(11, 8.5), layout="constrained")
+        axes = figure.subplot_mosaic([["stft", "stft"], ["criteria", "shapes"], ["signal", "signal"]])
+        times = signal.times[0] + np.arange(len(signal.samples)) / signal.fs
+        title = f"{signal.file.name}, {signal.label}: {result.method} method"
+        figure.suptitle("".join(char if char.isprintable() else "?" for char in title))
+        _spectrogram(axes["stft"], times, signal, result)
+        _criteria(axes["criteria"], result)
+        _shapes(axes["shapes"], signal, result)
+        _reconstruction(axes["signal"], times, signal, result)
+        figure.savefig(path, dpi=110)
+
+
+def _spectrogram(axes: Any, times: np.ndarray, signal: Excerpt, result: Analysis) -> None:
+    width = result.window_s * signal.fs
+    size, at = gabor.fft_size(width), gabor.centres(len(times), max(len(times) / _COLUMNS, width / 4))
+    bins = min(int(_SHOWN_HARMONICS * usual_rate(result.components[-1]) / 60 / signal.fs * size), size // 2) + 1
+    level = np.nan_to_num(signal.samples - result.baseline)
+    sizes = np.concatenate([np.abs(block[:, :bins]) for _, block in gabor.columns(level, width, at)])
+    decibels = 20 * np.log10(np.maximum(sizes.T / sizes.max(), 1e-9))
+    extent = times[0], times[-1], -0.5 * signal.fs / size, (bins - 0.5) * signal.fs / size
+    axes.imshow(decibels, origin="lower", aspect="auto", extent=extent, cmap="Greys", vmin=-_RANGE_DB, vmax=0)
+    for number, (part, colour) in enumerate(zip(result.components, _COLOURS, strict=False), 1):
+        axes.plot(times[at], part.rate[at] / 60, color=colour, label=f"fundamental {number}")
+    axes.set(title=f"Spectrogram ({_RANGE_DB} dB)", xlabel="Time (s)", ylabel="Frequency (Hz)")
+    axes.legend(loc="upper right")
+
+
+def _criteria(axes: Any, result: Analysis) -> None:
+    for at, part in enumerate(result.components):
+        for (name, curve), colour in zip(part.curves.items(), _COLOURS, strict=True):
+            excess = curve - curve.min()
+            scaled = excess / (excess[np.isfinite(excess)].max() or 1)
+            label = f"{name}: {', '.join(map(str, result.orders_by_criterion[name]))}" if at == 0 else None
+            axes.plot(np.arange(len(curve)) + 1, scaled, _DASHES[at], color=colour, label=label)
+            axes.plot(curve.argmin() + 1, 0, "o", color=colour, fillstyle="none", clip_on=False)
+    axes.set_yscale("symlog", linthresh=1e-4)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(title="Criteria", xlabel="Order", ylabel="Excess over the least, as a share of the range", ylim=(0, 1.5))
+    axes.legend()
+
+
+def _shapes(axes: Any, signal: Excerpt, result: Analysis) -> None:
+    for number, (part, colour) in enumerate(zip(result.components, _COLOURS, strict=False), 1):
+        phases = np.linspace(-0.5, 0.5, len(part.cycle), endpoint=False)
+        axes.plot(phases, part.cycle, color=colour, label=f"component {number}, order {part.order}")
+    axes.set(title="Wave shape", xlabel="Phase (cycles)", ylabel=signal.unit)
+    axes.legend()
+
+
+def _reconstruction(axes: Any, times: np.ndarray, signal: Excerpt, result: Analysis) -> None:
+    known = np.flatnonzero(np.isfinite(signal.samples))
+    middle, half = known[len(known) // 2], round(30 * _SHOWN_CYCLES * signal.fs / usual_rate(result.components[0]))
+    shown = slice(max(middle - half, 0), middle + half)
+    axes.plot(times[shown], (signal.samples - result.baseline)[shown], color="0.7", lw=0.8, label="signal − baseline")
+    axes.plot(times[shown], result.denoised[shown], color="black", lw=1, label="reconstruction")
+    axes.set(title="The middle of the recording", xlabel="Time (s)", ylabel=signal.unit)
+    axes.margins(x=0)
+    axes.legend(loc="upper right", ncols=2)
