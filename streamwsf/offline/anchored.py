@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import ndimage
 
 from streamwsf.dsp.jit import Floats
 from streamwsf.engine.denoiser import Denoiser
@@ -16,6 +17,7 @@ REHEARSAL_WINDOWS = 1.0
 """The engine first sees this many of its memories of the opening, so that it meets the first cycle prepared."""
 PIECE = 1 << 16
 FEWEST_CYCLES = 4
+RATE_CYCLES = 9
 RIGID_BEFORE, RIGID_AFTER = 0.3, 0.5
 """The shares of a usual cycle around its anchor in which an ECG's phase runs at one speed."""
 LIKENESS = 0.8
@@ -65,6 +67,10 @@ def _usual_cycles(
         raise no_rhythm(component)
     anchors = before + (np.floor(phase[before + 1]) - phase[before]) / (phase[before + 1] - phase[before])
     period = float(np.median(np.diff(anchors)))
+    if component:
+        # A beat under an earlier component's complex is often lost. That lowers a mean rate, but not a median.
+        intervals = ndimage.median_filter(np.diff(anchors), RATE_CYCLES, mode="mirror")
+        frequency = np.where(np.isnan(frequency), np.nan, np.interp(np.arange(len(phase)), anchors[1:], 1 / intervals))
     if profile.spiky:
         phase = rigid_phase(anchors, period, len(phase))
     cycles = np.searchsorted(anchors[1:] - RIGID_BEFORE * np.minimum(np.diff(anchors), period), np.arange(len(phase)))

@@ -42,7 +42,8 @@ def read(
     if not 0 <= start_s < math.inf:
         raise InputError(f"--start must be 0 or more seconds, not {start_s:g}.")
     stop_s = math.inf if seconds is None else start_s + positive("--seconds", seconds)
-    samples, times, last_s = [], [], 0.0
+    samples: list[NDArray[np.float64]] = []
+    times: list[NDArray[np.float64]] = []
     with closing(read_file(file, None if fs is None else positive("--fs", fs))) as chunks:
         first = next(chunks)
         layout = first.layout
@@ -55,11 +56,11 @@ def read(
                     samples.append(np.full(round(MAX_GAP_S * layout.fs), np.nan))
                     times.append(samples[-1])
             elif len(chunk):
-                wanted, last_s = (chunk.times >= start_s) & (chunk.times < stop_s), chunk.times[-1]
+                wanted = (chunk.times >= start_s) & (chunk.times < stop_s)
                 if wanted.any():
                     samples.append(chunk.samples[wanted, column])
                     times.append(chunk.times[wanted])
-                if last_s >= stop_s:
+                if chunk.times[-1] >= stop_s:
                     break
     if not samples:
         raise InputError(f"{file} has no samples in the stretch from {start_s:g} s. Give an earlier --start.")
