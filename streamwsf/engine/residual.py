@@ -17,6 +17,7 @@ CALM_MERIT = 12.0  # complexes in fibrillation match each other less well than t
 MILD_BURST = 0.4  # how much is believed of a burst too weak to matter, which may be the patient's own fine detail
 BURST_MOTION = 0.3  # slow noise in each of the lowest bands, as a share of a burst's power
 SAFE_SHARE = 0.35  # of a usual beat's power in a band
+LEARNED_NOISE = 2.0  # margin on the noise that a shape has learned
 BURST_PIECES = 15
 BURST_PIECE_S = 0.033
 SPARE_ROWS = 2
@@ -86,6 +87,7 @@ def _measure_noise(e: Record, tape: Floats, bands: Floats, start: int) -> None:
         )
         total += bank.excess[level]
     share = 0.0 if e.shown < 0 else ramp(total / max(e.fits[e.shown].power, 1e-150), p.keep_below, 2.5 * p.keep_below)
+    bank.moving = share == 1.0
     share *= 1.0 - e.fits[e.shown].stale
     if p.spiky:  # complexes that differ from one to the next may be a polymorphic tachycardia, not a noisy regular one
         share *= ramp(e.rhythm.merit, CALM_MERIT, 1.4 * CALM_MERIT)
@@ -128,6 +130,8 @@ def _shrink(e: Record, level: int, bands: Floats, trust: Floats, low: int, high:
     burst *= 1.0 if bank.bursting else MILD_BURST
     # Where a beat may be hiding, a burst is removed only so far that a beat of the usual size would stand.
     safe_burst = min(burst, SAFE_SHARE * bank.beat_power[level] / (2.0 * threshold))
+    fit, model = e.fits[e.shown], bands[2 * level + 1, low:high]
+    learned = LEARNED_NOISE * white * fit.cycle * fit.weight_squared / fit.weight**2 if e.shown >= 0 else 0.0
     openness, steady, peak = p.openness, p.steady_excess, 0.0
     for i in range(len(band)):
         fast, slow = (
@@ -136,7 +140,9 @@ def _shrink(e: Record, level: int, bands: Floats, trust: Floats, low: int, high:
         )
         signal = max(power[i] - threshold * (2.0 * fast - white) - COLOURED_THRESHOLD * slow, 0.0)
         signal += openness * model_power[i] + steady * max(excess - slow, 0.0) + 1e-300
-        band[i] *= signal / (signal + fast + slow)
+        gain = signal / (signal + fast + slow)
+        # The shape is a mean of a few dozen noisy cycles. Where it holds no more than their noise, that goes too.
+        band[i] = gain * band[i] - (1.0 - gain) * min(learned / (model_power[i] + 1e-300), 1.0) * model[i]
     if e.shown >= 0:
         for i in range(0, len(band), step):
             peak = max(peak, model_power[i])

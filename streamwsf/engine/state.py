@@ -252,6 +252,7 @@ BANK = _record(
     burst_limit=(F, MAX_LEVELS + 1),  # the most that a burst puts in a band, over what it puts in the next finer one
     burst=(F, MAX_LEVELS + 1),
     bursting=B,
+    moving=B,  # there is much noise that is not white
     beat_power=(F, MAX_LEVELS + 1),  # the model's recent peak power
 )
 

@@ -139,8 +139,9 @@ def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
             model[i] = last
         refractory = beat.time + 1.3 * e.profile.match_s * e.fs - time
         overdue = beat.time + (1.0 + OVERDUE_CYCLES) * max(r.period, fit.cycle) - _lead(e, beat) * fit.cycle - time
-        # Ectopic beats differ more among themselves than usual ones, so what their model leaves is not taken for motion.
-        near, far = (REFRACTORY_TRUST, 1.0) if beat.slot == r.main else (SLOW_DOUBT, SLOW_DOUBT)
+        # What the model leaves of an ectopic beat, or of a poor match that may be one, is not taken for motion.
+        usual = beat.slot == r.main and (beat.merit > 1.2 * e.profile.sure_off_time or beat.misfit < 0.5)
+        near, far = (REFRACTORY_TRUST, 1.0) if usual else (SLOW_DOUBT, SLOW_DOUBT)
         for i in range(length):
             trust[i] = 0.0 if not drawn or i >= overdue else near if i < refractory else far
         for i in range(min(length, e.out + e.hop - at)):

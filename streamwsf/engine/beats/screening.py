@@ -25,7 +25,7 @@ def contrast(e: Record, beat: Record) -> float:
 
 @kernel
 def stands_clear(e: Record, beat: Record) -> bool:
-    return bool(contrast(e, beat) > CLEAR and not e.bank.bursting)
+    return bool(contrast(e, beat) > CLEAR and not e.bank.bursting and not e.bank.moving)
 
 
 @kernel
