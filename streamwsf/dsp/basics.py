@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from streamwsf.dsp.jit import Floats, kernel
+from streamwsf.dsp.lanes import LANES, if_above, largest, load, peek, poke, ramp_from, spread, store, total
 
 
 @kernel
@@ -20,49 +21,61 @@ def ramp(value: float, low: float, high: float) -> float:
 
 @kernel
 def fill(target: Floats, value: float) -> None:
-    for i in range(len(target)):
-        target[i] = value
+    whole = len(target) & -LANES
+    for i in range(0, whole, LANES):
+        poke(target, i, spread(value))
+    store(target, whole, spread(value))
 
 
 @kernel
 def copy(target: Floats, source: Floats) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
+    """Into the start of `target`, which may overlap `source` if it begins earlier."""
+    whole = len(source) & -LANES
+    for i in range(0, whole, LANES):
+        poke(target, i, peek(source, i))
+    store(target[: len(source)], whole, load(source, whole))
 
 
 @kernel
 def slide(values: Floats, step: int) -> None:
     """Move `values` toward the start by `step`. The last `step` of them stay as they were."""
-    # Pieces that do not overlap are copied with vector instructions.
-    for start in range(0, len(values) - step, step):
-        copy(values[start:], values[start + step : start + 2 * step])
+    copy(values, values[step:])
+
+
+@kernel
+def multiply(values: Floats, factor: float) -> None:
+    for i in range(0, len(values), LANES):
+        store(values, i, factor * load(values, i))
 
 
 @kernel
 def dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+    """Over the length of `a`."""
+    whole = len(a) & -LANES
+    sums = load(a, whole) * load(b[: len(a)], whole)
+    for i in range(0, whole, LANES):
+        sums += peek(a, i) * peek(b, i)
+    return float(total(sums))
 
 
 @kernel
 def mean(values: Floats) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i]
-    return total / len(values)
+    sums = spread(0.0)
+    for i in range(0, len(values), LANES):
+        sums += load(values, i)
+    return float(total(sums) / len(values))
 
 
 @kernel
 def median(values: Floats) -> float:
     """The upper median of a few values, by counting: quicker than a sort for a dozen or two."""
     best = -math.inf
-    for candidate in values:
-        below = 0
-        for i in range(len(values)):
-            below += values[i] < candidate
-        best = max(best, candidate if 2 * below <= len(values) else -math.inf)
+    for i in range(0, len(values), LANES):
+        candidates, below = load(values, i), spread(0.0)
+        for value in values:
+            below += if_above(candidates, value, 1.0, 0.0)
+        below = if_above(ramp_from(i), len(values) - 1, len(values), below)
+        best = max(best, largest(if_above(2.0 * below, len(values), -math.inf, candidates)))
     return best
 
 
@@ -91,9 +104,10 @@ def rank_in(recent: Floats, ranked: Floats, seen: int, value: float) -> int:
     size = len(recent)
     at = min(seen, size - 1)
     if seen >= size:
-        at = 0
-        for i in range(size):
-            at += ranked[i] < recent[seen % size]
+        oldest, below = recent[seen % size], spread(0.0)
+        for i in range(0, size, LANES):
+            below += if_above(size, ramp_from(i), if_above(oldest, load(ranked, i), 1.0, 0.0), 0.0)
+        at = int(total(below))
     count = min(seen + 1, size)
     while at > 0 and ranked[at - 1] > value:
         ranked[at] = ranked[at - 1]

@@ -64,7 +64,7 @@ class _LinkOnly(Compiler):
 
 def kernel(function: _Function) -> _Function:
     """Let compiled code call `function`. Called from Python it stays plain Python: use `compiled(function)`."""
-    options = {**_OPTIONS, "pipeline_class": _LinkOnly}
+    options = {**_OPTIONS, "forceinline": function.__module__.startswith("streamwsf.dsp"), "pipeline_class": _LinkOnly}
     overload(function, jit_options=options, strict=False, prefer_literal=False)(lambda *arguments: function)
     return function
 

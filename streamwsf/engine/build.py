@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from streamwsf.dsp import design, filterbank
 from streamwsf.dsp.jit import Floats, Record
+from streamwsf.dsp.lanes import LANES
 from streamwsf.engine import state
 from streamwsf.engine.settings import CRITERIA, Plan
 
@@ -65,7 +66,7 @@ def _hum(hum: Record, plan: Plan) -> None:
     if found:
         hum.highpass[0] = design.highpass(0.7 * min(found) / plan.fs)
     for line, alias_hz in zip(hum.lines, found, strict=False):
-        line.nominal, line.rotor = 2 * math.pi * alias_hz / plan.fs, 1
+        line.nominal = 2 * math.pi * alias_hz / plan.fs
         line.correction = 1 / design.response(hum.highpass, np.array([alias_hz / plan.fs]))[0]
 
 
@@ -87,7 +88,8 @@ def cepstrum_kernels(bins: int, places: tuple[float, ...]) -> Floats:
     k = np.arange(bins)
     taper = np.cos(np.pi / 2 * k / bins) ** 0.5 * (k >= 0.5 * places[0])
     cosines = np.cos(2 * np.pi * k / np.array(places)[:, None])
-    kernels: Floats = taper * (cosines - (cosines @ taper / taper.sum())[:, None])
+    kernels = aligned_rows(len(places), bins)
+    kernels[:, :bins] = taper * (cosines - (cosines @ taper / taper.sum())[:, None])
     return kernels
 
 
@@ -112,6 +114,7 @@ def _matcher(matcher: Record, plan: Plan) -> None:
 
 def _bank(bank: Record, plan: Plan) -> None:
     bank.levels = levels = int(np.clip(round(math.log2(plan.fs / 2 / plan.profile.slow_hz)), 1, state.MAX_LEVELS))
+    bank.margin = whole_lanes(filterbank.margin(2 ** (levels - 1)))
     bank.quiet = int(np.clip(math.floor(math.log2(max(plan.fs / 4 / plan.profile.quiet_hz, 1))), 0, levels - 1))
     bank.white_gain[: levels + 1] = design.octave_gains(levels)
     for level in range(levels + 1):
@@ -121,10 +124,17 @@ def _bank(bank: Record, plan: Plan) -> None:
         if centre_hz > plan.profile.burst_above_hz:
             # The spectrum of muscle noise is level up to about 30 Hz, and may fall steeply from there.
             bank.burst_limit[level] = np.interp(math.log2(centre_hz), np.log2([8, 16, 32]), [0.3, 1.0, 16.0])
-        bank.freedom[level] = 2 + plan.hop / 2 ** (level + 1)
+        bank.median_to_mean[level] = (1 - 2 / (9 * (2 + plan.hop / 2 ** (level + 1)))) ** -3
         bank.rankings[level].size = _hops(plan, WHITE_WINDOW_HOPS if level <= bank.quiet else COLOURED_WINDOW_HOPS)
 
 
-def margin(levels: int) -> int:
-    """Samples that the filter bank reads beyond each end of the tape."""
-    return int(filterbank.REACH * 2 ** (levels - 1))
+def whole_lanes(length: int) -> int:
+    return -(-length // LANES) * LANES
+
+
+def aligned_rows(rows: int, length: int) -> Floats:
+    """Zeros in which every row starts on a cache line, and is at least `length` long."""
+    length = whole_lanes(length)
+    space = np.zeros(rows * length + LANES)
+    skip = -(space.ctypes.data // 8) % LANES
+    return space[skip : skip + rows * length].reshape(rows, length)

@@ -14,7 +14,7 @@ from streamwsf.engine.settings import Settings
 from streamwsf.errors import InputError
 
 CYCLE_POINTS = 256
-WORK_ROWS = 18
+WORK_ROWS = 20
 
 _run = compiled(hop.run)
 
@@ -68,8 +68,8 @@ class Denoiser:
             self._tape,
             self._inbox,
             build.cepstrum_kernels(int(e["stft"]["bins"]), tuple(e["stft"]["places"])),
-            np.zeros((WORK_ROWS, max(self._ahead + plan.hop + state.MAX_LAGS, state.MAX_KNOTS))),
-            np.zeros((2 * (levels + 1) + residual.SPARE_ROWS, length + 2 * build.margin(levels))),
+            build.aligned_rows(WORK_ROWS, max(self._ahead + plan.hop + state.MAX_LAGS, state.MAX_KNOTS)),
+            build.aligned_rows(2 * (levels + 1) + residual.SPARE_ROWS, length + 2 * int(e["bank"]["margin"])),
             np.zeros((self._rows, plan.hop)),
         )
         self.process(np.zeros(0))  # compiles or loads the kernels now, not when the first samples are waiting

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from streamwsf.dsp import criteria, harmonics
-from streamwsf.dsp.basics import clip, copy, dot, fill, ramp
+from streamwsf.dsp.basics import clip, copy, dot, fill, multiply, ramp
 from streamwsf.dsp.jit import Floats, Record, kernel
 from streamwsf.engine.settings import CRITERIA
 from streamwsf.engine.state import MAX_LAGS, MAX_ORDER, MISS_BINS
@@ -66,12 +66,12 @@ def learn(e: Record, fit: Record, phase: Floats, amplitude: Floats, x: Floats, m
     _compare_turns(fit, phase, x, model, 30.0 * scale)
     keep = math.exp(-n * (1.0 + STALE_HASTE * fit.stale) / (e.profile.window_s * e.fs))
     for row in range(2):
-        _scale(fit.moments[row, : 2 * fit.top + 1], keep)
-        _scale(fit.products[row, : fit.top + 1], keep)
+        multiply(fit.moments[row, : 2 * fit.top + 1], keep)
+        multiply(fit.products[row, : fit.top + 1], keep)
     mass, load = work[harmonics.WORK_ROWS, :n], work[harmonics.WORK_ROWS + 1, :n]
     for i in range(n):
         mass[i], load[i] = weight * amplitude[i] ** 2, weight * amplitude[i] * x[i]
-    harmonics.accumulate(fit.moments[:], fit.products[:], fit.top, phase, mass, load, work)
+    harmonics.accumulate(fit.moments[:], fit.products[:], fit.top, phase, mass, load)
     _note_visits(fit, phase, weight, keep)
     fit.energy = keep * fit.energy + weight * power * n
     fit.weight = keep * fit.weight + weight * n
@@ -88,7 +88,7 @@ def _bin(phase: float) -> int:
 @kernel
 def _note_visits(fit: Record, phase: Floats, weight: float, keep: float) -> None:
     """Update `fit.reach`. Where the next beat has always come first, the fit holds nothing that may be drawn."""
-    _scale(fit.visits[:], keep)
+    multiply(fit.visits[:], keep)
     for value in phase:
         fit.visits[_bin(value)] += weight
     known = 1
@@ -119,15 +119,9 @@ def _compare_turns(fit: Record, phase: Floats, x: Floats, model: Floats, most: f
 def rescale(fit: Record, factor: float) -> None:
     """Make the shape `factor` times as large, as if everything learned had been."""
     for row in range(2):
-        _scale(fit.products[row, : fit.top + 1], factor)
-        _scale(fit.coefficients[row, : fit.top + 1], factor)
+        multiply(fit.products[row, : fit.top + 1], factor)
+        multiply(fit.coefficients[row, : fit.top + 1], factor)
     fit.energy, fit.power = fit.energy * factor**2, fit.power * factor**2
-
-
-@kernel
-def _scale(values: Floats, factor: float) -> None:
-    for i in range(len(values)):
-        values[i] *= factor
 
 
 @kernel
@@ -137,7 +131,7 @@ def _learn_residual(
     n, residual = len(x), work[harmonics.WORK_ROWS]
     fresh = residual[MAX_LAGS : MAX_LAGS + n]
     copy(residual, fit.tail[:])
-    harmonics.synthesize(fit.full[:], fit.reached, phase, fresh, work)
+    harmonics.synthesize(fit.full[:], fit.reached, phase, fresh)
     for i in range(n):
         fresh[i] = x[i] - amplitude[i] * (fresh[i] + fit.full[0, 0])
     for lag in range(MAX_LAGS + 1):
@@ -219,7 +213,7 @@ def recut(e: Record, fit: Record, cycle: float, scratch: Record, work: Floats) -
         phase[i] = old_phase[i] = (i + 0.5) / n - lead
         if e.profile.spiky:
             old_phase[i] = clip(phase[i] * cycle / fit.cycle, -old_lead, min(1.0 - old_lead, fit.reach))
-    harmonics.synthesize(fit.coefficients[:], fit.order, old_phase, shape, work)
+    harmonics.synthesize(fit.coefficients[:], fit.order, old_phase, shape)
     # What is remembered of another rate counts for less than what is seen at this one.
     keep = 0.5 if e.profile.spiky else 1.0
     each, unexplained = keep * fit.moments[0, 0] / n, keep * max(fit.energy - fit.power * fit.moments[0, 0], 0.0)
@@ -235,5 +229,5 @@ def recut(e: Record, fit: Record, cycle: float, scratch: Record, work: Floats) -
     for row in range(2):
         fill(fit.moments[row], 0.0)
         fill(fit.products[row], 0.0)
-    harmonics.accumulate(fit.moments[:], fit.products[:], fit.top, phase, mass, shape, work)
+    harmonics.accumulate(fit.moments[:], fit.products[:], fit.top, phase, mass, shape)
     refit(e, fit, scratch, work)

@@ -6,11 +6,12 @@ subtracted only while its phase holds steady, which noise's does not: a signal w
 
 from __future__ import annotations
 
-import cmath
 import math
 
-from streamwsf.dsp.basics import biquads, clip, follow, ramp
+from streamwsf.dsp.basics import biquads, clip, copy, dot, follow, multiply, ramp
+from streamwsf.dsp.harmonics import turned
 from streamwsf.dsp.jit import Floats, Record, kernel
+from streamwsf.dsp.lanes import LANES, load, ramp_from, store
 from streamwsf.engine.state import MAX_LINES, SOUND
 
 LOOP_RAD_S = 3.0  # follows a drift of 0.02 Hz a second to within 1 %
@@ -30,11 +31,12 @@ def cancel_hum(e: Record, clean: Floats, faults: Floats, work: Floats) -> None:
     for k in range(pieces):
         part = clean[k * e.hop // pieces : (k + 1) * e.hop // pieces]
         error = work[0, : len(part)]
-        for i in range(len(part)):
-            error[i] = work[1 + 2 * MAX_LINES, i] = part[i]
+        held = work[1 + 2 * MAX_LINES]
+        copy(error, part)
+        copy(held, part)
         for n in range(hum.count):
             _predict(hum.lines[n], part, error, work[1 + 2 * n], work[2 + 2 * n])
-        fault, held = faults[k * e.hop // pieces :], work[1 + 2 * MAX_LINES]
+        fault = faults[k * e.hop // pieces :]
         for i in range(len(part)):
             if fault[i] != SOUND:
                 part[i] = error[i] = held[i]
@@ -46,16 +48,18 @@ def cancel_hum(e: Record, clean: Floats, faults: Floats, work: Floats) -> None:
 
 @kernel
 def _predict(line: Record, clean: Floats, error: Floats, cos: Floats, sin: Floats) -> None:
-    turn, rotor = cmath.exp(1j * (line.nominal + line.detuning)), line.rotor
-    for i in range(len(clean)):
-        cos[i], sin[i] = rotor.real, rotor.imag
-        rotor *= turn
-    line.rotor = rotor / abs(rotor)
-    start, slope, share = line.amplitude, line.slope / len(clean), line.share
-    for i in range(len(clean)):
-        wave = (start.real + i * slope.real) * cos[i] - (start.imag + i * slope.imag) * sin[i]
-        error[i] -= wave
-        clean[i] -= share * wave
+    n, speed = len(clean), (line.nominal + line.detuning) / (2 * math.pi)
+    start, slope, share = line.amplitude, line.slope * (1.0 / n), line.share
+    for i in range(0, n, LANES):
+        steps = ramp_from(i)
+        c, s = turned(line.phase + speed * steps)
+        wave = (start.real + steps * slope.real) * c - (start.imag + steps * slope.imag) * s
+        store(cos[:n], i, c)
+        store(sin[:n], i, s)
+        store(error, i, load(error, i) - wave)
+        store(clean, i, load(clean, i) - share * wave)
+    line.phase += speed * n
+    line.phase -= math.floor(line.phase)
 
 
 @kernel
@@ -67,17 +71,13 @@ def _limit(hum: Record, error: Floats, seconds: float) -> None:
         power += error[i] * error[i] / len(error)
     scale = 1.0 if power <= 2.0 * hum.level or hum.level == 0.0 else 2.0 * hum.level / power
     hum.level = follow(hum.level, min(power, 4.0 * hum.level) if hum.level > 0.0 else power, 2.0 * seconds)
-    for i in range(len(error)):
-        error[i] *= scale
+    multiply(error, scale)
 
 
 @kernel
 def _correct(line: Record, error: Floats, cos: Floats, sin: Floats, seconds: float) -> None:
-    re = im = 0.0
-    for i in range(len(error)):
-        re += error[i] * cos[i]
-        im -= error[i] * sin[i]
-    miss, loop = complex(re, im) * line.correction * (2.0 / len(error)), LOOP_RAD_S * seconds
+    miss = complex(dot(error, cos), -dot(error, sin)) * line.correction * (2.0 / len(error))
+    loop = LOOP_RAD_S * seconds
     line.amplitude += line.slope + 1.6 * loop * miss - 0.02 * LEAK_PER_S * seconds * line.amplitude
     line.slope += loop * loop * miss - LEAK_PER_S * seconds * line.slope
     power, pace = line.amplitude.real**2 + line.amplitude.imag**2, seconds / STEADY_S

@@ -9,8 +9,8 @@ from streamwsf.dsp.basics import clip, follow
 from streamwsf.dsp.jit import Floats, Record, kernel
 from streamwsf.engine.state import CANDIDATES
 
-SMOOTHNESS = 0.05  # per squared step between candidates, against a column whose peak is 1
-REACH = 3
+SMOOTHNESS = 0.1  # per squared step between candidates, against a column whose peak is 1
+REACH = 2
 JUMP_WINDOWS = 1.0  # the ridge jumps once another has led by a whole peak for this many window time constants
 
 

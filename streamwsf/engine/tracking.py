@@ -73,7 +73,7 @@ def render(e: Record, track: Record, coefficients: Floats, order: int, first: in
     phase, amplitude = work[PHASE_ROW, : len(wave)], work[AMPLITUDE_ROW, : len(wave)]
     between_hops(e, track.phases[first:], phase)
     between_hops(e, track.amplitudes[first:], amplitude)
-    harmonics.synthesize(coefficients, order if track.active else 0, phase, wave, work)
+    harmonics.synthesize(coefficients, order if track.active else 0, phase, wave)
     for i in range(len(wave)):
         wave[i] *= amplitude[i]
 

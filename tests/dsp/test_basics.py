@@ -19,8 +19,8 @@ def test_clip_and_ramp(value):
 
 def test_fill_and_copy_write_their_own_range_alone():
     row = np.zeros(7)
-    basics.fill(row[1:3], 9.0)
-    basics.copy(row[4:], np.array([1.0, 2.0]))
+    compiled(basics.fill)(row[1:3], 9.0)
+    compiled(basics.copy)(row[4:], np.array([1.0, 2.0]))
     assert row.tolist() == [0, 9, 9, 0, 1, 2, 0]
 
 

@@ -1,12 +1,14 @@
+import numba
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from streamwsf.dsp import design, filterbank
 from streamwsf.dsp.jit import compiled
+from streamwsf.dsp.lanes import LANES, store
 
 HALF_BAND = np.array([-1, 0, 9, 16, 9, 0, -1]) / 32
-START, STOP = 100, 500
+START, STOP = 110, 513
 INSIDE = slice(START, STOP)
 X = np.random.default_rng(0).standard_normal(STOP - START)
 
@@ -19,20 +21,20 @@ def row_of(x):
 def filtered(x, taps, step):
     spread = np.zeros(6 * step + 1)
     spread[::step] = taps
-    return ndimage.convolve1d(x, spread, mode="reflect")
+    return ndimage.convolve1d(x, spread, mode="nearest")
 
 
 def analysis(x, levels):
     rows = np.array([row_of(x)] * (levels + 1))
     for level in range(levels):
-        compiled(filterbank.split)(rows[level], rows[level + 1], START, STOP, 2**level)
+        compiled(filterbank.split)(rows[level].copy(), rows[level], rows[level + 1], START, STOP, 2**level)
     return rows
 
 
-def test_mirror_reflects_and_then_holds_the_far_end():
-    row = np.pad([1.0, 2.0, 3.0], 6)
-    filterbank.mirror(row, 6, 9, 5)
-    assert row.tolist() == [0, 3, 3, 3, 2, 1, 1, 2, 3, 3, 2, 1, 1, 1, 0]
+def test_hold_extends_each_end_at_its_level():
+    row = np.pad([1.0, 2.0, 3.0], 3)
+    compiled(filterbank.hold)(row, 3, 6, 2)
+    assert row.tolist() == [0, 1, 1, 1, 2, 3, 3, 3, 0]
 
 
 def test_analysis_equals_a_cascade_of_convolutions():
@@ -46,25 +48,31 @@ def test_analysis_equals_a_cascade_of_convolutions():
 
 @pytest.mark.parametrize("step", [1, 4, 32])
 def test_synthesis_of_any_two_rows_equals_its_formula(step):
-    band, coarse, work = np.random.default_rng(1).standard_normal((3, STOP + START))
+    band, coarse, fine = np.random.default_rng(1).standard_normal((3, STOP + START))
     expected = band + filtered(coarse + band, HALF_BAND, step)
-    compiled(filterbank.merge)(band, coarse, START, STOP, step, work)
-    np.testing.assert_allclose(band[INSIDE], expected[INSIDE], atol=1e-12)
+    compiled(filterbank.merge)(band, coarse + band, fine, START, STOP, step)
+    np.testing.assert_allclose(fine[INSIDE], expected[INSIDE], atol=1e-12)
 
 
 @pytest.mark.parametrize("levels", [1, 3, 6])
 def test_synthesis_undoes_analysis(levels):
     rows = analysis(X, levels)
     for level in reversed(range(levels)):
-        filterbank.mirror(rows[level + 1], START, STOP, filterbank.REACH * 2**level)
-        compiled(filterbank.merge)(rows[level], rows[level + 1], START, STOP, 2**level, row_of(X))
+        both = rows[level] + rows[level + 1]
+        compiled(filterbank.hold)(both, START, STOP, filterbank.REACH * 2**level)
+        compiled(filterbank.merge)(rows[level].copy(), both, rows[level], START, STOP, 2**level)
     np.testing.assert_allclose(rows[0, INSIDE], X, atol=1e-12)
+
+
+def power_of_row(band, out, step):
+    for at in range(START, STOP, LANES):
+        store(out, at, filterbank.local_power(band, at, step))
 
 
 @pytest.mark.parametrize("step", [1, 8])
 def test_local_power_equals_a_triangular_mean_of_squares(step):
     out = np.zeros(STOP + START)
-    compiled(filterbank.local_power)(np.pad(X, START, "symmetric"), out, START, STOP, step)
+    numba.njit(power_of_row)(np.pad(X, START, "edge"), out[:STOP], step)
     np.testing.assert_allclose(out, np.pad(filtered(X**2, np.bartlett(9)[1:-1] / 4, step), START))
 
 

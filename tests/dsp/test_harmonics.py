@@ -1,3 +1,6 @@
+import re
+
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -6,6 +9,7 @@ from scipy import linalg
 
 from streamwsf.dsp import criteria, harmonics
 from streamwsf.dsp.jit import compiled
+from streamwsf.dsp.lanes import LANES
 
 
 def dictionary(phase, amplitude, order):
@@ -15,9 +19,9 @@ def dictionary(phase, amplitude, order):
 
 def fit(phase, amplitude, x, top):
     moments, products = np.zeros((2, 2 * top + 1)), np.zeros((2, top + 1))
-    work = np.zeros((harmonics.WORK_ROWS, max(len(x), 2 * top + 1)))
+    work = np.zeros((harmonics.WORK_ROWS, 2 * top + 1 + LANES))
     explained, fits = np.zeros(top + 1), np.zeros((top + 1, 2, top + 1))
-    compiled(harmonics.accumulate)(moments, products, top, phase, amplitude**2, amplitude * x, work)
+    compiled(harmonics.accumulate)(moments, products, top, phase, amplitude**2, amplitude * x)
     return compiled(harmonics.fit_orders)(moments, products, top, 0.0, explained, fits, work), explained, fits
 
 
@@ -42,10 +46,18 @@ def test_the_fit_stops_at_the_order_that_the_phases_can_tell_apart():
     assert fit(phase, np.ones(90), np.cos(2 * np.pi * phase), 10)[0] == 4
 
 
+def test_the_fit_is_compiled_to_vector_instructions():
+    phase = np.linspace(0, 1, 9)
+    uncached = numba.njit(harmonics.synthesize)  # code from the cache cannot be inspected
+    uncached(np.ones((2, 3)), 2, phase, np.zeros(9))
+    (assembly,) = uncached.inspect_asm().values()
+    assert re.search(r"(mul|fmadd\d+)pd|fm(ul|la)\S*\s.*\.2d|fm(ul|la)\.2d", assembly)  # x86-64, ARM
+
+
 def test_synthesis_equals_the_fourier_sum():
     rng = np.random.default_rng(0)
     coefficients, phase, out = rng.standard_normal((2, 31)), rng.uniform(-5, 5, 200), np.zeros(200)
-    compiled(harmonics.synthesize)(coefficients, 30, phase, out, np.zeros((harmonics.WORK_ROWS, 200)))
+    compiled(harmonics.synthesize)(coefficients, 30, phase, out)
     expected = dictionary(phase, np.ones(200), 30)[:, 1:] @ coefficients[:, 1:].ravel()
     np.testing.assert_allclose(out, expected, atol=1e-7)
 

@@ -126,7 +126,7 @@ def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
         model, trust, fit = tape[MODEL, at : at + length], tape[TRUST, at : at + length], e.fits[beat.slot]
         shown = running if drawn else 0
         if shown:
-            harmonics.synthesize(fit.coefficients[:], fit.order, phase[:shown], model, work)
+            harmonics.synthesize(fit.coefficients[:], fit.order, phase[:shown], model)
             bridge = last - beat.gain * model[0]
             fade = math.exp(-1.0 / (BRIDGE_CYCLES * fit.cycle))
             for i in range(shown):

@@ -1,0 +1,186 @@
+"""Eight floats at a time, for use inside kernels.
+
+The engine's loops are short. LLVM's own vectoriser would spend more on alias checks and on a scalar remainder than on
+the loop itself, so the hot ones are written with these:
+
+    for i in range(0, len(out), LANES):
+        store(out, i, 2.0 * load(x, i) + 1.0)
+
+Lanes past an array's end read as 0 and are not written. Arrays are contiguous rows of float64. A processor with
+narrower registers does each operation in pieces.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing import templates
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+LANES = 8
+
+_INDEX = ir.IntType(64)
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_FLAGS = ("contract", "arcp", "nsz")
+
+
+class _Lanes(types.Type):
+    pass
+
+
+_lanes = _Lanes("lanes")
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined)
+    first = builder.insert_element(empty, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any, **options: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), arguments, **options)
+
+
+def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Code for an operation on lanes, where a plain number stands for eight of itself."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vectors = [
+            value if kind == _lanes else _spread(builder, context.cast(builder, value, kind, types.float64))
+            for kind, value in zip(signature.args, arguments, strict=True)
+        ]
+        return emit(builder, *vectors)
+
+    return generate
+
+
+def _operator(instruction: str, *functions: Any) -> None:
+    class Typing(templates.AbstractTemplate):
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            return _lanes(*arguments) if _lanes in arguments else None
+
+    generate = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
+    for function in functions:
+        templates.infer_global(function)(type("Typing", (Typing,), {"key": function}))
+        for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+            lower_builtin(function, *kinds)(generate)
+
+
+_operator("fadd", operator.add, operator.iadd)
+_operator("fsub", operator.sub, operator.isub)
+_operator("fmul", operator.mul, operator.imul)
+_operator("fdiv", operator.truediv)
+
+
+def _place(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any, Any]:
+    """The address of an array's element, its alignment, and which lanes from there lie inside the array."""
+    kind = signature.args[0]
+    if kind.ndim != 1 or kind.dtype != types.float64 or kind.layout != "C":
+        raise TypeError(f"lanes need a contiguous row of float64, not {kind}")
+    array = context.make_array(kind)(context, builder, arguments[0])
+    start = context.cast(builder, arguments[1], signature.args[1], types.int64)
+    left = _spread(builder, builder.sub(array.nitems, start))
+    inside = builder.icmp_signed("<", ir.Constant(ir.VectorType(_INDEX, LANES), list(range(LANES))), left)
+    return builder.bitcast(builder.gep(array.data, [start]), _VECTOR.as_pointer()), ir.IntType(32)(8), inside
+
+
+@intrinsic
+def load(typing: Any, array: Any, start: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place = _place(context, builder, signature, arguments)
+        return _call(builder, f"masked.load.v{LANES}f64.p0", _VECTOR, *place, ir.Constant(_VECTOR, None))
+
+    return _lanes(array, start), generate
+
+
+@intrinsic
+def peek(typing: Any, array: Any, start: Any) -> Any:
+    """`load` without the check for the end, for rows that have room to spare there."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_place(context, builder, signature, arguments)[0], align=8)
+
+    return _lanes(array, start), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, start: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _call(
+            builder,
+            f"masked.store.v{LANES}f64.p0",
+            ir.VoidType(),
+            arguments[2],
+            *_place(context, builder, signature, arguments),
+        )
+
+    return types.none(array, start, _lanes), generate
+
+
+@intrinsic
+def poke(typing: Any, array: Any, start: Any, values: Any) -> Any:
+    """`store` without the check for the end."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _place(context, builder, signature, arguments)[0], align=8)
+
+    return types.none(array, start, _lanes), generate
+
+
+@intrinsic
+def spread(typing: Any, value: Any) -> Any:
+    """Eight of one number."""
+    return _lanes(value), _lanewise(lambda builder, a: a)
+
+
+@intrinsic
+def ramp_from(typing: Any, first: Any) -> Any:
+    """`first`, `first` + 1, and so on."""
+    return _lanes(first), _lanewise(
+        lambda builder, a: builder.fadd(a, ir.Constant(_VECTOR, list(map(float, range(LANES)))))
+    )
+
+
+@intrinsic
+def total(typing: Any, values: Any) -> Any:
+    name, zero = f"vector.reduce.fadd.v{LANES}f64", ir.DoubleType()(-0.0)
+    return types.float64(values), _lanewise(
+        lambda builder, a: _call(builder, name, zero.type, zero, a, fastmath=("reassoc",))
+    )
+
+
+@intrinsic
+def floor(typing: Any, values: Any) -> Any:
+    return _lanes(values), _lanewise(lambda builder, a: _call(builder, f"floor.v{LANES}f64", _VECTOR, a))
+
+
+@intrinsic
+def root(typing: Any, values: Any) -> Any:
+    return _lanes(values), _lanewise(lambda builder, a: _call(builder, f"sqrt.v{LANES}f64", _VECTOR, a))
+
+
+@intrinsic
+def if_above(typing: Any, values: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+    choose = _lanewise(lambda builder, a, b, c, d: builder.select(builder.fcmp_ordered(">", a, b), c, d))
+    return _lanes(values, limit, then, otherwise), choose
+
+
+@intrinsic
+def larger(typing: Any, values: Any, others: Any) -> Any:
+    return _lanes(values, others), _lanewise(
+        lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b)
+    )
+
+
+@intrinsic
+def largest(typing: Any, values: Any) -> Any:
+    name = f"vector.reduce.fmax.v{LANES}f64"
+    return types.float64(values), _lanewise(
+        lambda builder, a: _call(builder, name, ir.DoubleType(), a, fastmath=("nnan",))
+    )
