@@ -29,6 +29,7 @@ def run(
     lsl: Annotated[bool, Parameter(negative=())] = False,
     zmq: Zmq = None,
     lan: Lan = False,
+    record: str | None = None,
     seconds: Seconds = None,
 ) -> None:
     """Denoise a live source and publish the result.
@@ -54,10 +55,12 @@ def run(
         How many oscillations to separate, such as pulse and breathing in a PPG. Needs --profile.
     lsl
         Publish over LSL.
+    record
+        Also write the raw and denoised samples to this CSV file, which must not exist yet.
     """
     from streamwsf.service.config import build_config, load_config
 
-    shared = given(lsl=lsl, zmq=zmq, lan=lan, seconds=seconds)
+    shared = given(lsl=lsl, zmq=zmq, lan=lan, record=record, seconds=seconds)
     own = given(
         input=source, channels=channel, fs=fs, profile=profile, criterion=criterion, mains_hz=mains_hz, name=name
     )
@@ -78,6 +81,6 @@ def run(
 
     readings = Readings()
     with open_pipelines(settings, [readings]) as pipelines, stop_on_signal() as stopped, show_status(readings):
-        if not settings.lsl and settings.zmq is None:
+        if not settings.lsl and settings.zmq is None and settings.record is None:
             log.info("Nothing is published. Add --lsl or --zmq ENDPOINT for that.")
         serve(pipelines, stopped, settings.seconds)

@@ -7,9 +7,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamwsf.dsp.jit import Floats, Record, compiled
+from streamwsf.dsp.jit import Record, compiled
 from streamwsf.engine import build, fitting, hop, residual, state
 from streamwsf.engine.results import COMPONENT_ROWS, OUT_ROWS, Block, WaveShape
+from streamwsf.engine.samples import as_samples
 from streamwsf.engine.settings import Settings
 from streamwsf.errors import InputError
 
@@ -93,7 +94,7 @@ class Denoiser:
         """Take any number of samples, with NaN for a gap, and return those that are ready."""
         if self._finished:
             raise InputError("This Denoiser has been flushed. Make a new one for more samples.")
-        values = _as_samples(samples)
+        values = as_samples(samples)
         start = self._given
         self._taken += len(values)
         self._given = max(self._taken - self._taken % self._hop - self._ahead, 0)
@@ -136,20 +137,3 @@ class Denoiser:
             spectrum=spectrum["column"].copy(),
             ridge_hz=float(spectrum["ridge_hz"]) if locked else math.nan,
         )
-
-
-def _as_samples(samples: ArrayLike) -> Floats:
-    """One contiguous, writable row of float64: the only kind of array that the kernels are compiled for."""
-    if type(samples) is np.ndarray and samples.dtype == np.float64 and samples.ndim == 1 and samples.flags.carray:
-        return samples
-    try:
-        values = np.asanyarray(samples)
-    except ValueError:
-        raise InputError("Samples must be one row of real numbers, not rows of several lengths.") from None
-    if values.dtype.kind not in "fiub":
-        raise InputError(f"Samples must be real numbers, with NaN for a gap, not values of type {values.dtype}.")
-    if sum(size != 1 for size in values.shape) > 1:
-        raise InputError(
-            f"A Denoiser takes one channel, and these samples have the shape {values.shape}. Use one for each."
-        )
-    return np.array(np.ma.filled(values.astype(np.float64), np.nan).ravel())

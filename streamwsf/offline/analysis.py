@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from streamwsf.dsp import gabor
 from streamwsf.dsp.criteria import WANG_C
 from streamwsf.dsp.jit import Complexes, Floats
+from streamwsf.engine.samples import as_samples
 from streamwsf.engine.settings import CRITERIA, PROFILES, checked_components, choice, positive
 from streamwsf.errors import InputError
 from streamwsf.offline import anchored, request, ridges, smooth
@@ -62,7 +63,7 @@ def analyze(
     window_s = None if window_s is None else request.checked_window(window_s, band_hz)
     report = _rising(progress)
 
-    samples = request.as_samples(x)
+    samples = as_samples(x)
     known = request.known_samples(samples, fs, band_hz)
     mean, scale = samples[known].mean(), samples[known].std()
     centred = np.where(known, samples - mean, 0.0)

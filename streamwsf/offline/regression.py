@@ -10,6 +10,7 @@ from scipy import linalg
 
 from streamwsf.dsp import harmonics
 from streamwsf.dsp.jit import Complexes, Floats, compiled
+from streamwsf.dsp.lanes import LANES
 from streamwsf.offline.model import Mask, Track
 
 Orders = tuple[int, ...]
@@ -24,9 +25,8 @@ LEAST_MSE = 1e-10
 
 def wave(shape: Complexes, phase: Floats) -> Floats:
     """s(phase)."""
-    out, work, rows = np.empty(len(phase)), np.empty((harmonics.WORK_ROWS, BLOCK)), np.array([shape.real, shape.imag])
-    for at in range(0, len(phase), BLOCK):
-        compiled(harmonics.synthesize)(rows, len(shape) - 1, phase[at : at + BLOCK], out[at : at + BLOCK], work)
+    out, rows = np.empty(len(phase)), np.array([shape.real, shape.imag])
+    compiled(harmonics.synthesize)(rows, len(shape) - 1, np.ascontiguousarray(phase), out)
     return out + shape[0].real
 
 
@@ -42,10 +42,8 @@ class SingleFit:
         weighted, kept = track.amplitude * usable, x * usable
         mass, load = weighted * track.amplitude, weighted * x
         moments, products = np.zeros((2, 2 * top + 1)), np.zeros((2, top + 1))
-        work = np.zeros((harmonics.WORK_ROWS, max(BLOCK, 2 * top + 1)))
-        for at in range(0, len(x), BLOCK):
-            part = slice(at, at + BLOCK)
-            compiled(harmonics.accumulate)(moments, products, top, track.phase[part], mass[part], load[part], work)
+        compiled(harmonics.accumulate)(moments, products, top, np.ascontiguousarray(track.phase), mass, load)
+        work = np.zeros((harmonics.WORK_ROWS, 2 * top + 1 + LANES))
         explained, self._fits = np.zeros(top + 1), np.zeros((top + 1, 2, top + 1))
         prior = 1e-3 * PRIOR * moments[0, 0] + 1e-300
         reached = compiled(harmonics.fit_orders)(moments, products, top, prior, explained, self._fits, work)

@@ -6,10 +6,8 @@ from collections.abc import Sequence
 from numbers import Integral
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from streamwsf.dsp.jit import Floats
-from streamwsf.engine.denoiser import _as_samples
 from streamwsf.engine.settings import PROFILES, checked_band, choice, positive
 from streamwsf.errors import InputError
 from streamwsf.offline.model import Mask
@@ -27,13 +25,6 @@ def band_of(profile: str | None, band_hz: tuple[float, float] | None, fs: float)
     if band_hz is None:
         raise InputError(f"Say where the fundamental lies: give band_hz, or a profile ({', '.join(PROFILES)}).")
     return checked_band(band_hz, fs)
-
-
-def as_samples(x: ArrayLike) -> Floats:
-    try:
-        return _as_samples(x)
-    except InputError as error:
-        raise InputError(str(error).replace("A Denoiser", "An analysis")) from None
 
 
 def known_samples(x: Floats, fs: float, band_hz: tuple[float, float]) -> Mask:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from streamwsf.io.sources import open_source
 from streamwsf.io.zeromq import ZmqPublisher
 from streamwsf.service.config import Config
 from streamwsf.service.pipeline import Pipeline
+from streamwsf.service.recorder import Recorder
 from streamwsf.service.sinks import Sink, StreamSink, ZmqSink
 
 log = logging.getLogger(__name__)
@@ -35,6 +37,8 @@ def open_pipelines(config: Config, extra_sinks: Sequence[Sink] = ()) -> Iterator
             sinks.append(StreamSink(stack.enter_context(closing(LslPublisher()))))
         if config.zmq is not None:
             sinks.append(ZmqSink(stack.enter_context(closing(ZmqPublisher(config.zmq)))))
+        if config.record is not None:
+            sinks.append(stack.enter_context(closing(Recorder(Path(config.record), pipelines))))
         warm_up()
         yield pipelines
 

@@ -65,6 +65,7 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     lsl: bool = False
     zmq: str | None = None
     lan: bool = False
+    record: Annotated[str, msgspec.Meta(min_length=1)] | None = None
     seconds: _Positive | None = None
 
     def __post_init__(self) -> None:
@@ -109,7 +110,8 @@ def load_config(path: Path, overrides: Mapping[str, Any]) -> Config:
         else source
         for source in config.sources
     ]
-    return msgspec.structs.replace(config, sources=tuple(sources))
+    record = config.record if config.record is None or "record" in overrides else str(path.parent / config.record)
+    return msgspec.structs.replace(config, sources=tuple(sources), record=record)
 
 
 def _check_choice(what: str, value: str | None, choices: Collection[str]) -> None:
