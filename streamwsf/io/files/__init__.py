@@ -1,6 +1,6 @@
 """Recordings on disk. A reader is a generator that holds a bounded piece of its file at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from streamwsf.errors import InputError
@@ -15,7 +15,7 @@ _READERS: dict[str, Callable[[Path, float | None], Recording]] = {
 }
 
 
-def read_file(path: Path, fs: float | None = None) -> Recording:
+def read_file(path: Path, fs: float | None = None, channels: Sequence[str] = ()) -> Recording:
     """The samples of a file, at least one. `fs` replaces the rate that the file states."""
     try:
         path = _header_or_file(path)

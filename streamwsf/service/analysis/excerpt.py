@@ -44,7 +44,8 @@ def read(
     stop_s = math.inf if seconds is None else start_s + positive("--seconds", seconds)
     samples: list[NDArray[np.float64]] = []
     times: list[NDArray[np.float64]] = []
-    with closing(read_file(file, None if fs is None else positive("--fs", fs))) as chunks:
+    requests = () if channel is None else (channel,)
+    with closing(read_file(file, None if fs is None else positive("--fs", fs), requests)) as chunks:
         first = next(chunks)
         layout = first.layout
         profile, column = _choose(layout, channel, profile, has_band)
