@@ -7,6 +7,7 @@ from cyclopts import App
 
 from streamwsf.cli.analyze import analyze
 from streamwsf.cli.demo import demo
+from streamwsf.cli.denoise import denoise
 from streamwsf.cli.process import log_to_stderr
 from streamwsf.cli.replay import replay
 from streamwsf.cli.run import run
@@ -24,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         result_action="return_value",
         suppress_keyboard_interrupt=False,
     )
-    for command in (demo, run, analyze, replay, streams):
+    for command in (demo, run, denoise, analyze, replay, streams):
         app.command(command)
     with log_to_stderr():
         try:

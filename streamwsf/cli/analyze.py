@@ -67,12 +67,13 @@ def analyze(
     from rich.console import Console
     from rich.progress import Progress
 
+    from streamwsf.io.writers import figures, safely
     from streamwsf.offline import analysis
     from streamwsf.service.analysis import excerpt, figure, report
 
-    report.check_outputs(file, [path for path in (json, csv, plot) if path is not None])
+    safely.check_outputs(file, [path for path in (json, csv, plot) if path is not None])
     if plot is not None:
-        figure.check(plot)
+        figures.check_figure(plot)
     signal = excerpt.read(file, fs, channel, profile, band_hz is not None, start, seconds)
     options = given(band_hz=band_hz, order=order[0] if order and len(order) == 1 else order, wang_c=wang_c)
     console = Console(stderr=True)
@@ -92,5 +93,5 @@ def analyze(
     print(*map(printable, report.summary(signal, result)), sep="\n")
     for path, write in ((json, report.write_json), (csv, report.write_csv), (plot, figure.draw)):
         if path is not None:
-            with report.writing(path):
-                write(path, signal, result)
+            with safely.whole_or_nothing(path) as draft:
+                write(draft, signal, result)

@@ -1,71 +1,104 @@
 """`--record`: the live output as CSV files that survive a killed process and a full disk."""
 
-import contextlib
 import logging
-import os
 import queue
 import threading
 import time
 from collections.abc import Sequence
-from itertools import count
 from pathlib import Path
-from typing import BinaryIO
 from urllib.parse import quote
 
+import numpy as np
+
 from streamwsf.errors import InputError
-from streamwsf.io.chunk import Chunk, Layout
-from streamwsf.io.events import Events
-from streamwsf.io.writers import table
-from streamwsf.service.columns import as_columns
+from streamwsf.io.chunk import Chunk
+from streamwsf.io.writers.journal import Journal
+from streamwsf.service.columns import Table
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.sinks import Output, Sink
 
 log = logging.getLogger(__name__)
 
-_MAX_WAITING = 20_000  # Outputs: 20 s of a hundred beds. A disk that is further behind has stalled.
+_WRITE_EVERY_S = 0.5
 _SYNC_EVERY_S = 5.0
+_MAX_WAITING = 40_000  # Chunks: 20 s of a hundred beds. A disk that is further behind has stalled.
 _CLOSE_S = 3.0
 
 
-class Recorder(Sink):
-    """One file for each published name. The disk is written by a thread of its own, so it cannot delay the monitoring.
+class _Take:
+    """The recording of one source. Samples still inside the engines are written raw, and filled in when they emerge."""
 
-    A lone stream goes to `path`. Several go to `STEM-NAME.csv`, and a stream whose channels or rate change goes on in a
-    file with the next free number. No file that exists is ever opened.
+    def __init__(self, name: str, path: Path) -> None:
+        self._name, self._path = name, path
+        self._table = Table()
+        self._inputs: Chunk | None = None
+        self._changed = False
+        self.journal: Journal | None = None
+
+    def add(self, item: Chunk | Output) -> None:
+        self._changed = True
+        held = self._inputs
+        if isinstance(item, Chunk):
+            if held is not None and len(held) and held.layout == item.layout and held.times[-1] - item.times[0] < 1:
+                item = Chunk(item.layout, np.vstack([held.samples, item.samples]), np.r_[held.times, item.times])
+            self._inputs = item
+        elif (rows := self._table.add(item)) is not None:
+            self._open().add(rows)
+            self._inputs = None if held is None else held[held.times > rows.times[-1]]
+
+    def write(self, last: bool) -> None:
+        if (self._changed or last) and self._inputs is not None:
+            self._changed = False
+            self._open().write(self._table.unfinished(self._inputs[:0] if last else self._inputs))
+
+    def _open(self) -> Journal:
+        if self.journal is not None and self.journal.layout != self._table.layout:
+            self.journal.write(Chunk.empty(self.journal.layout))
+            self.journal.close()
+            self.journal = None
+        if self.journal is None:
+            self.journal = Journal(self._path, self._table.layout)
+            log.info("%s: recording to %s.", self._name, self.journal.path)
+        return self.journal
+
+
+class Recorder(Sink):
+    """A file for each source: `path` for a lone one, `STEM-NAME.csv` for each of several.
+
+    The disk is written by a thread of its own, so that it cannot delay the monitoring.
     """
 
     def __init__(self, path: Path, pipelines: Sequence[Pipeline]) -> None:
-        if path.suffix.lower() != ".csv":
-            raise InputError(f"A live recording is CSV. End the name {path} with .csv.")
-        try:
-            path.open("xb").close()
-            path.unlink()
-        except FileExistsError:
-            raise InputError(f"{path} exists, and a recording never replaces a file. Give another name.") from None
-        except OSError as error:
-            raise InputError(f"Cannot record to {path}: {error.strerror}. Choose another place.") from None
-        self._path = path
-        self._lone = pipelines[0].name if len(pipelines) == 1 else None
-        self._events: list[Events] = [pipeline.events for pipeline in pipelines]
-        self._files: dict[str, tuple[Layout, BinaryIO]] = {}
-        self._waiting: queue.SimpleQueue[Output | None] = queue.SimpleQueue()
+        self._events = [pipeline.events for pipeline in pipelines]
+        self._takes = {}
+        for name in (pipeline.name for pipeline in pipelines):
+            own = path if len(pipelines) == 1 else path.with_stem(f"{path.stem}-{quote(name, safe='')[:150]}")
+            _check(own)
+            self._takes[name] = _Take(name, own)
+        self._waiting: queue.SimpleQueue[tuple[str, Chunk | Output]] = queue.SimpleQueue()
         self._stopped = False
-        self._thread = threading.Thread(target=self._drain, name="recorder", daemon=True)
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
+    def write_input(self, name: str, chunk: Chunk) -> None:
+        self._put(name, chunk)
+
     def write(self, output: Output) -> None:
-        if self._stopped or not len(output.raw):
-            return
-        if self._waiting.qsize() > _MAX_WAITING:
-            self._stop("the disk cannot keep up")
-        else:
-            self._waiting.put(output)
+        # With several profiles an output's name is the source's and the profile's.
+        self._put(output.name if output.name in self._takes else output.name.rpartition("-")[0], output)
 
     def close(self) -> None:
-        self._waiting.put(None)
+        self._closing.set()
         self._thread.join(_CLOSE_S)
         if self._thread.is_alive():
-            log.error("The disk is not answering, so the end of the recording %s is lost.", self._path)
+            log.error("The disk is not answering, so the end of the recording is lost.")
+
+    def _put(self, name: str, item: Chunk | Output) -> None:
+        if not self._stopped and self._waiting.qsize() > _MAX_WAITING:
+            self._stop("the disk cannot keep up")
+        if not self._stopped:
+            self._waiting.put((name, item))
 
     def _stop(self, reason: str) -> None:
         self._stopped = True
@@ -73,45 +106,37 @@ class Recorder(Sink):
         for events in self._events:
             events.counts["recording_stopped"] += 1
 
-    def _drain(self) -> None:
-        synced_at = time.monotonic()
+    def _run(self) -> None:
+        synced_at, last = time.monotonic(), False
         try:
-            while (output := self._waiting.get()) is not None:
-                self._append(output.name, as_columns(output))
+            while not last:
+                last = self._closing.wait(_WRITE_EVERY_S)
+                for _ in range(self._waiting.qsize()):
+                    name, item = self._waiting.get()
+                    self._takes[name].add(item)
+                for take in self._takes.values():
+                    take.write(last and not self._stopped)
                 if time.monotonic() - synced_at > _SYNC_EVERY_S:
-                    for _, file in self._files.values():
-                        os.fsync(file.fileno())
+                    for journal in self._journals():
+                        journal.sync()
                     synced_at = time.monotonic()
         except OSError as error:
-            self._stop(f"{self._path} cannot be written ({error.strerror})")
+            self._stop(f"its file cannot be written ({error.strerror})")
         finally:
-            for _, file in self._files.values():
-                with contextlib.suppress(OSError):
-                    file.close()
+            for journal in self._journals():
+                journal.close()
 
-    def _append(self, name: str, chunk: Chunk) -> None:
-        text = table.rows(chunk)
-        if name not in self._files or self._files[name][0] != chunk.layout:
-            if name in self._files:
-                self._files.pop(name)[1].close()
-            self._files[name] = chunk.layout, self._create(name)
-            text = table.header(chunk.layout.channels) + text
-        file = self._files[name][1]
-        whole = file.tell()
-        try:
-            while text:
-                text = text[file.write(text) :]
-        except OSError:
-            file.truncate(whole)  # Half a number would read as another number.
-            raise
+    def _journals(self) -> list[Journal]:
+        return [take.journal for take in self._takes.values() if take.journal is not None]
 
-    def _create(self, name: str) -> BinaryIO:
-        """Unbuffered, so that the system has every row as soon as it is written."""
-        stem = self._path.stem if name == self._lone else f"{self._path.stem}-{quote(name, safe='')[:150]}"
-        for number in count(1):
-            path = self._path.with_name(f"{stem}{f'-{number}' if number > 1 else ''}{self._path.suffix}")
-            with contextlib.suppress(FileExistsError):
-                file = path.open("xb", buffering=0)
-                break
-        log.info("%s: recording to %s.", name, path)
-        return file
+
+def _check(path: Path) -> None:
+    if path.suffix.lower() != ".csv":
+        raise InputError(f"A live recording is CSV. End the name {path} with .csv.")
+    try:
+        path.open("xb").close()
+        path.unlink()
+    except FileExistsError:
+        raise InputError(f"{path} exists, and a recording never replaces a file. Give another name.") from None
+    except OSError as error:
+        raise InputError(f"Cannot record to {path}: {error.strerror}. Choose another place.") from None

@@ -2,12 +2,14 @@
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from streamwsf.io.chunk import Chunk
 
+_ROWS = 8192
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -23,3 +25,12 @@ def rows(chunk: Chunk) -> bytes:
     line = "%.6f" + ",%.10g" * chunk.samples.shape[1] + "\n"
     values = np.column_stack([chunk.times, chunk.samples])
     return ((line * len(values)) % tuple(values.ravel().tolist())).replace("nan", "").encode()
+
+
+def write_csv(path: Path, chunks: Iterable[Chunk]) -> None:
+    with path.open("wb") as out:
+        for chunk in chunks:
+            if not out.tell():
+                out.write(header(chunk.layout.channels))
+            for start in range(0, len(chunk), _ROWS):
+                out.write(rows(chunk[start : start + _ROWS]))

@@ -1,19 +1,16 @@
 """The figure of an analysis: spectrogram with the ridges, criteria, wave shapes, and the reconstruction."""
 
-import warnings
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from streamwsf.dsp import gabor
-from streamwsf.errors import InputError
+from streamwsf.io.writers.figures import new_figure
 from streamwsf.offline.results import Analysis
 from streamwsf.service.analysis.excerpt import Excerpt
 from streamwsf.service.analysis.report import usual_rate
 
-_SUFFIXES = (".png", ".svg", ".pdf")
 _COLUMNS = 800
 _SHOWN_HARMONICS = 4.5
 _SHOWN_CYCLES = 10
@@ -22,30 +19,14 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
 _DASHES = ("-", "--", ":", "-.")
 
 
-def check(path: Path) -> None:
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"Cannot draw {path}. End its name with one of {', '.join(_SUFFIXES)}.")
-    if find_spec("matplotlib") is None:
-        raise InputError("A figure needs the extra `plot`. In the checkout, run: pip install '.[plot]'")
-
-
 def draw(path: Path, signal: Excerpt, result: Analysis) -> None:
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
-    # A label is the user's text: dollar signs in it are not mathematics, and the font may lack its letters.
-    with rc_context({"text.parse_math": False, "text.usetex": False}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(11, 8.5), layout="constrained")
+    with new_figure(path, f"{signal.file.name}, {signal.label}: {result.method} method", (11, 8.5)) as figure:
         axes = figure.subplot_mosaic([["stft", "stft"], ["criteria", "shapes"], ["signal", "signal"]])
         times = signal.times[0] + np.arange(len(signal.samples)) / signal.fs
-        title = f"{signal.file.name}, {signal.label}: {result.method} method"
-        figure.suptitle("".join(char if char.isprintable() else "?" for char in title))
         _spectrogram(axes["stft"], times, signal, result)
         _criteria(axes["criteria"], result)
         _shapes(axes["shapes"], signal, result)
         _reconstruction(axes["signal"], times, signal, result)
-        figure.savefig(path, dpi=110)
 
 
 def _spectrogram(axes: Any, times: np.ndarray, signal: Excerpt, result: Analysis) -> None:

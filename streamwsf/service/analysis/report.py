@@ -1,47 +1,17 @@
 """An analysis as text, JSON and CSV."""
 
-import csv
 import json
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from streamwsf.errors import InputError
+from streamwsf.io.chunk import Chunk, Layout
+from streamwsf.io.writers import table
 from streamwsf.offline.results import Analysis, FittedComponent
 from streamwsf.service.analysis.excerpt import Excerpt
 
 JSON_VERSION = 1
-_ROWS = 8192
-_RECORD_SUFFIXES = (".hea", ".dat", ".mat", ".atr")
-
-
-def check_outputs(file: Path, outputs: Sequence[Path]) -> None:
-    """Refuse, before the work is done, a path that cannot be written or would replace the recording."""
-    stems = {file.parent / file.stem, file}
-    inputs = [file, *(Path(f"{stem}{suffix}") for stem in stems for suffix in _RECORD_SUFFIXES)]
-    for at, path in enumerate(outputs):
-        with writing(path):
-            if any(_same(path, other) for other in inputs):
-                raise InputError(f"{path} is the recording, or a part of it. Write to another file.")
-            if any(_same(path, other) for other in outputs[:at]):
-                raise InputError(f"{path} is given for two outputs. Give each a file of its own.")
-            if path.is_dir() or not path.parent.is_dir():
-                raise InputError(f"Cannot write {path}. Name a file in a folder that exists.")
-
-
-def _same(one: Path, other: Path) -> bool:
-    return one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from None
 
 
 def usual_rate(component: FittedComponent) -> float:
@@ -97,12 +67,6 @@ def write_csv(path: Path, signal: Excerpt, result: Analysis) -> None:
     columns = {"raw": signal.samples, "denoised": result.denoised, "baseline": result.baseline}
     for number, part in enumerate(result.components, 1):
         columns |= {f"{number}.{name}": getattr(part, name) for name in ("model", "amplitude", "phase", "rate")}
-    # A spreadsheet would run a cell that starts like a formula.
-    label = f"'{signal.label}" if signal.label.startswith(tuple("=+-@")) else signal.label
-    stamped = np.flatnonzero(np.isfinite(signal.times))
-    with path.open("w", newline="", encoding="utf-8") as out:
-        csv.writer(out, lineterminator="\n").writerow(["time", *(f"{label}.{name}" for name in columns)])
-        line = "%.6f" + ",%.10g" * len(columns) + "\n"
-        for at in range(0, len(stamped), _ROWS):
-            rows = np.column_stack([values[stamped[at : at + _ROWS]] for values in (signal.times, *columns.values())])
-            out.write("".join(line % tuple(row) for row in rows.tolist()).replace("nan", ""))
+    labels = tuple(f"{signal.label}.{name}" for name in columns)
+    rows = Chunk(Layout(signal.fs, labels, ("",) * len(labels)), np.column_stack(list(columns.values())), signal.times)
+    table.write_csv(path, [rows[np.isfinite(signal.times)]])

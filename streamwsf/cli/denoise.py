@@ -1,0 +1,77 @@
+"""`streamwsf denoise`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from streamwsf.cli.engine_flags import DEFAULTS, EngineFlags
+from streamwsf.cli.process import printable, stop_on_signal
+from streamwsf.errors import InputError
+
+
+def denoise(
+    file: Path,
+    /,
+    *,
+    output: Annotated[Path, Parameter(name=("--output", "-o"))],
+    engine: EngineFlags = DEFAULTS,
+    plot: Path | None = None,
+) -> None:
+    """Denoise a recording with the live engine, at full speed.
+
+    Parameters
+    ----------
+    file
+        A recording.
+    output
+        The file to write: CSV, or EDF+ if it ends with `.edf`.
+    plot
+        Draw the recording before and after in this PNG, SVG or PDF file.
+    """
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
+
+    from streamwsf.io.chunk import Chunk
+    from streamwsf.io.files import read_file
+    from streamwsf.io.writers import edf, figures, safely, table
+    from streamwsf.service.batch import denoise_recording
+    from streamwsf.service.config import build_config
+    from streamwsf.service.overview import Overview
+
+    write = {".csv": table.write_csv, ".edf": edf.write_edf}.get(output.suffix.lower())
+    if write is None:
+        raise InputError(f"Cannot tell what to write to {output}. End its name with .csv or .edf.")
+    safely.check_outputs(file, [output] if plot is None else [output, plot])
+    if plot is not None:
+        figures.check_figure(plot)
+    (config,) = build_config({"source": [{"input": str(file.absolute()), **engine.as_keys()}]}).sources
+    overview, seconds, console = Overview(), 0.0, Console(stderr=True)
+    bar = Progress(
+        SpinnerColumn(),
+        "{task.description}",
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+
+    def watched(rows: Iterator[Chunk]) -> Iterator[Chunk]:
+        nonlocal seconds
+        task = bar.add_task("Reading")
+        for chunk in rows:
+            if stopped():
+                raise KeyboardInterrupt
+            seconds += len(chunk) / chunk.layout.fs
+            bar.update(task, description=f"Denoised {seconds / 60:.1f} min")
+            if plot is not None:
+                overview.add(chunk)
+            yield chunk
+
+    with safely.whole_or_nothing(output) as draft, stop_on_signal() as stopped, bar:
+        write(draft, watched(denoise_recording(config, read_file(file, config.fs, config.channels))))
+    print(printable(f"Wrote {seconds:.1f} s to {output}."))
+    if plot is not None:
+        with safely.whole_or_nothing(plot) as draft:
+            overview.draw(draft, file.name)

@@ -1,0 +1,54 @@
+"""The flags that choose a source's channels and set up their engines."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from streamwsf.cli.flags import Fs, given
+from streamwsf.errors import InputError
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class EngineFlags:
+    """What to denoise, and how.
+
+    Parameters
+    ----------
+    channel
+        `CHANNEL` or `CHANNEL:PROFILE`, by label or by number from 0. Repeat it for several.
+        By default, every channel whose label says what it is.
+    profile
+        ecg, ppg, resp or generic. By default a channel's label decides.
+    criterion
+        How the order is chosen: gcv, risk, wang or kavalieris.
+    mains_hz
+        The mains frequency, or 0 for no canceller. Detected by default.
+    band_hz
+        The lowest and the highest fundamental. Needs --profile.
+    components
+        How many oscillations to separate, such as pulse and breathing in a PPG. Needs --profile.
+    """
+
+    channel: Annotated[list[str] | None, Parameter(negative=())] = None
+    fs: Fs = None
+    profile: str | None = None
+    criterion: str | None = None
+    mains_hz: float | None = None
+    band_hz: tuple[float, float] | None = None
+    components: int | None = None
+
+    def as_keys(self) -> dict[str, Any]:
+        """Those that were given, as the keys of a `[[source]]` table."""
+        keys = given(
+            channels=self.channel, fs=self.fs, profile=self.profile, criterion=self.criterion, mains_hz=self.mains_hz
+        )
+        if tuning := given(band_hz=self.band_hz, components=self.components):
+            if self.profile is None:
+                raise InputError("--band-hz and --components tune one profile. Name it with --profile.")
+            keys["tuning"] = {self.profile: tuning}
+        return keys
+
+
+DEFAULTS = EngineFlags()

@@ -1,0 +1,147 @@
+import csv
+import signal
+import tracemalloc
+
+import edfio
+import numpy as np
+import pytest
+from patients import beat_times, breathing, denoise, ecg, noisy
+
+from streamwsf.cli import main
+
+FS = 125
+FIELDS = ("raw", "denoised", "rate", "order", "quality", "state")
+
+
+def save(path, columns, fs=FS):
+    rows = np.column_stack([np.arange(len(next(iter(columns.values())))) / fs, *columns.values()])
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([["time", *columns], *(["" if v != v else v for v in row] for row in rows.tolist())])
+    return path
+
+
+def load(path):
+    with path.open(encoding="utf-8") as file:
+        labels, *rows = csv.reader(file)
+    return dict(zip(labels, np.array([[float(cell or "nan") for cell in row] for row in rows]).T, strict=True))
+
+
+def run(*arguments):
+    return main(["denoise", *map(str, arguments)])
+
+
+@pytest.fixture
+def columns():
+    heart = noisy(ecg(beat_times(70, 40.1), FS, 40.1), 0.05)
+    heart[2000:2030] = np.nan
+    return {"II": heart, "RESP": noisy(breathing(FS, 40.1), 0.2)}
+
+
+@pytest.fixture
+def recording(tmp_path, columns):
+    return save(tmp_path / "in.csv", columns)
+
+
+def test_csv_holds_each_channels_engine_output_in_one_table(tmp_path, columns, recording):
+    assert run(recording, "-o", tmp_path / "out.csv", "--plot", tmp_path / "out.png") == 0
+    table = load(tmp_path / "out.csv")
+    assert list(table) == ["time", *(f"{label}.{field}" for label in columns for field in FIELDS)]
+    np.testing.assert_allclose(table["time"], np.arange(len(columns["II"])) / FS, atol=1e-6)
+    for (label, x), profile in zip(columns.items(), ("ecg", "resp"), strict=True):
+        out = denoise(x, FS, profile)
+        np.testing.assert_allclose(table[f"{label}.raw"], x, rtol=1e-9)
+        for field in FIELDS[1:]:
+            np.testing.assert_allclose(table[f"{label}.{field}"], getattr(out, field), atol=1e-3)
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("fs", [FS, 117.3])
+def test_edf_is_read_by_another_library_with_its_gaps_marked(tmp_path, columns, fs):
+    columns["Thorax Résp belt"] = columns.pop("RESP")
+    path = save(tmp_path / "in.csv", columns, fs)
+    assert run(path, "-o", tmp_path / "out.edf", "--fs", fs, "--channel", "II", "--channel", "1:resp") == 0
+    edf, expected = edfio.read_edf(tmp_path / "out.edf"), denoise(columns["II"], fs)
+    assert edf.labels == tuple(f"{label}.{field}" for label in ("II", "Thorax ") for field in FIELDS)
+    assert edf.signals[0].sampling_frequency == pytest.approx(fs, rel=1e-8)
+    known = np.flatnonzero(np.isfinite(columns["II"]))
+    np.testing.assert_allclose(edf.get_signal("II.denoised").data[known], expected.denoised[known], atol=1e-4)
+    np.testing.assert_array_equal(edf.get_signal("II.order").data[known], expected.order[known])
+    notes = {note.text: (note.onset, note.duration) for note in edf.annotations}
+    assert notes["gap II.denoised"] == pytest.approx((2000 / fs, 30 / fs), abs=1e-5)
+    assert notes["padding"][0] == pytest.approx(len(columns["II"]) / fs, abs=1e-5)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".edf"])
+def test_an_output_can_be_denoised_again(tmp_path, columns, recording, suffix):
+    assert run(recording, "-o", tmp_path / f"once{suffix}") == 0
+    assert run(tmp_path / f"once{suffix}", "-o", tmp_path / "twice.csv") == 0
+    table = load(tmp_path / "twice.csv")
+    assert len(table) == 1 + 2 * len(FIELDS)
+    np.testing.assert_allclose(list(table.values())[1], columns["II"], atol=1e-4)
+
+
+def test_edf_keeps_the_time_that_a_recording_jumps_over(tmp_path):
+    path = tmp_path / "in.csv"
+    times = np.r_[np.arange(1000), np.arange(6000, 7000)] / 100
+    np.savetxt(path, np.column_stack([times, noisy(np.sin(7 * times))]), "%.4f", ",", header="time,PPG", comments="")
+    assert run(path, "-o", tmp_path / "out.edf") == 0
+    edf = edfio.read_edf(tmp_path / "out.edf")
+    assert edf.duration == 70
+    assert [(note.onset, note.duration) for note in edf.annotations if note.text == "gap PPG.raw"] == [(10, 50)]
+
+
+def test_a_label_that_starts_like_a_formula_stays_text(tmp_path, columns):
+    path = save(tmp_path / "in.csv", {"=1+cmd": columns["II"]})
+    assert run(path, "-o", tmp_path / "out.csv", "--profile", "ecg") == 0
+    assert list(load(tmp_path / "out.csv"))[1:] == [f"'=1+cmd.{field}" for field in FIELDS]
+
+
+@pytest.mark.parametrize(
+    ("output", "reason"),
+    [
+        ("in.csv", "is the recording"),
+        ("link.csv", "is the recording"),
+        ("out.xlsx", ".csv or .edf"),
+        ("no/o.csv", "folder"),
+    ],
+)
+def test_an_output_that_cannot_be_is_refused(tmp_path, recording, capsys, output, reason):
+    before = recording.read_bytes()
+    (tmp_path / "link.csv").symlink_to(recording)
+    assert run(recording, "-o", tmp_path / output) == 1
+    assert reason in capsys.readouterr().err
+    assert recording.read_bytes() == before
+
+
+def test_a_failure_leaves_the_old_output_and_no_draft(tmp_path, recording):
+    (tmp_path / "out.csv").write_text("old")
+    assert run(recording, "-o", tmp_path / "out.csv", "--channel", "V9") == 1
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.csv", "out.csv"]
+    assert (tmp_path / "out.csv").read_text() == "old"
+
+
+@pytest.mark.usefixtures("compiled")
+def test_a_terminated_run_leaves_nothing(tmp_path, python, wait_for):
+    np.save(tmp_path / "in.npy", np.tile(noisy(ecg(beat_times(70, 60), FS, 60)), 600).astype(np.float32))
+    process = python(
+        "-m", "streamwsf", "denoise", tmp_path / "in.npy", "-o", tmp_path / "out.csv", "--fs", FS, "--profile", "ecg"
+    )
+    wait_for(lambda: any(path.stat().st_size for path in tmp_path.glob(".*.part.csv")))
+    process.send_signal(signal.SIGTERM)
+    assert process.wait(30) == 130
+    assert [path.name for path in tmp_path.iterdir()] == ["in.npy"]
+
+
+def test_memory_does_not_grow_with_the_recording(tmp_path):
+    def peak(minutes):
+        samples = np.tile(noisy(ecg(beat_times(70, 60), FS, 60)), minutes)
+        edfio.Edf([edfio.EdfSignal(samples, FS, label="ECG")]).write(tmp_path / "in.edf")
+        tracemalloc.start()
+        try:
+            assert run(tmp_path / "in.edf", "-o", tmp_path / "out.edf") == 0
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(1)  # loads what is imported on first use
+    assert peak(120) < 1.3 * peak(30)
