@@ -2,7 +2,8 @@ import pytest
 
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Layout
-from streamwsf.service.channels import choose_channels, profile_of
+from streamwsf.io.files.labels import profile_of
+from streamwsf.service.channels import choose_channels
 
 
 def layout(*labels, content=""):
@@ -10,15 +11,16 @@ def layout(*labels, content=""):
 
 
 MONITOR = layout("II", "V", "PLETH", "ABP", "a:b")
+OURS = layout("II.raw", "II.denoised", "II.rate", "PPG.raw", "PPG.state", "PPG.1")
 
 
 @pytest.mark.parametrize(
     ("profile", "labels"),
     [
-        ("ecg", ["MLII", "aVR", "V5", "Lead II", "ECG1", "chest_ekg"]),
+        ("ecg", ["MLII", "aVR", "V5", "Lead II", "ECG1", "chest_ekg", "II.raw", "A2/ECG", "bed/II"]),
         ("ppg", ["PLETH", "PPG green", "BVP"]),
         ("resp", ["RESP", "RSP", "Respiration"]),
-        (None, ["EEG", "IV", "response", "SpO2", "ch0", ""]),
+        (None, ["EEG", "IV", "response", "SpO2", "ch0", "", "ECG.rate", "PPG_Quality"]),
     ],
 )
 def test_a_label_picks_the_profile(profile, labels):
@@ -35,6 +37,11 @@ def test_a_label_picks_the_profile(profile, labels):
         (layout("ch0", "ch1"), (), "resp", {"resp": [0, 1]}),
         (layout("ch0", "ch1", content="ECG"), (), None, {"ecg": [0, 1]}),
         (layout("II", "battery", content="ECG"), (), None, {"ecg": [0]}),
+        (OURS, (), None, {"ecg": [0], "ppg": [3]}),
+        (OURS, ("ppg", "II.denoised"), None, {"ppg": [3], "ecg": [1]}),
+        (layout("x.raw", "x.rate"), (), "resp", {"resp": [0]}),
+        (layout("Sample Index", "value"), (), "ecg", {"ecg": [1]}),
+        (layout("a/x", "a/y", "b/II"), ("a:ppg", "II"), None, {"ppg": [0, 1], "ecg": [2]}),
     ],
 )
 def test_choosing(source, requests, profile, expected):
@@ -49,6 +56,7 @@ def test_choosing(source, requests, profile, expected):
         (MONITOR, ("II", "0:ppg"), "twice"),
         (MONITOR, ("ABP",), "'ABP'.*--profile"),
         (layout("ch0"), (), "--profile"),
+        (layout("a/II", "b/II"), ("II",), "several.*'a/II', 'b/II'"),
     ],
 )
 def test_a_doubtful_choice_is_refused(source, requests, cause):

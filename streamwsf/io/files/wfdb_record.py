@@ -1,6 +1,7 @@
 """PhysioNet's WFDB records."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,33 +9,75 @@ import numpy as np
 
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout, Recording
+from streamwsf.io.files.damage import parsing
+from streamwsf.io.files.labels import requested
+from streamwsf.io.files.rates import Signal, at_one_rate
 
-_PIECE_SAMPLES = 16_384
+_PIECE_VALUES = 2**17
+_NO_SIGNALS = "~"
+_log = logging.getLogger(__name__)
 
 
-def read_wfdb(path: Path, fs: float | None) -> Recording:
-    """A single-segment record in physical units, from its header's path."""
+def read_wfdb(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
+    """A record in physical units, from its header's path. A segment without signals is a gap."""
     try:
         import wfdb
     except ImportError:
         raise InputError("WFDB records need the extra `wfdb`. In the checkout, run: pip install '.[wfdb]'") from None
 
-    def parse(reader: Callable[..., Any], **options: int | None) -> Any:
-        try:
-            return reader(str(path.absolute().with_suffix("")), **options)
-        except OSError:
-            raise
-        except Exception as error:  # wfdb reports damage with whatever its parser trips over.
-            raise InputError(f"{path} is damaged or cut short ({error}). Copy the record again.") from None
+    folder = path.absolute().parent
+    with parsing(path, "WFDB"):
+        header = signals = wfdb.rdheader(str(folder / path.stem))
+        segments = [(path.stem, header.sig_len)]
+        if isinstance(header, wfdb.MultiRecord):
+            segments = list(zip(header.seg_name, header.seg_len, strict=True))
+            # The first segment lists every signal, whether or not it has samples of its own.
+            signals = wfdb.rdheader(str(folder / next(name for name, _ in segments if name != _NO_SIGNALS)))
+        labels = _labels(signals)
+        per_frame = [count or 1 for count in signals.samps_per_frame]
+        target = max(per_frame[column] for column in requested(labels, channels) or range(len(labels)))
+        layout = Layout.checked(fs or header.fs * target, labels, signals.units)
 
-    header = parse(wfdb.rdheader)
-    if isinstance(header, wfdb.MultiRecord):
-        raise InputError(f"{path} has several segments. Name the header of one of them.")
-    labels = [label or "" for label in header.sig_name or ()]
-    layout = Layout.checked(fs or header.fs, labels, header.units or ())
-    # A header need not state the length, and then wfdb can only read the whole record.
-    length = header.sig_len
-    for start in range(0, 1 if length is None else length, _PIECE_SAMPLES):
-        stop = None if length is None else min(start + _PIECE_SAMPLES, length)
-        samples = parse(wfdb.rdrecord, sampfrom=start, sampto=stop).p_signal
-        yield Chunk(layout, samples, (start + np.arange(len(samples))) / layout.fs)
+        done = 0
+        for name, frames in segments:
+            if name == _NO_SIGNALS:
+                missing = frames * target if done else 0
+                if missing < layout.fs:
+                    yield Chunk(
+                        layout, np.full((missing, len(labels)), np.nan), (done + np.arange(missing)) / layout.fs
+                    )
+                done += missing
+            elif frames != 0:
+                for table in at_one_rate(_pieces(wfdb, str(folder / name), layout, per_frame), per_frame, target):
+                    yield Chunk(layout, table, (done + np.arange(len(table))) / layout.fs)
+                    done += len(table)
+
+
+def _labels(header: Any) -> tuple[str, ...]:
+    return Layout.checked(1, [label or "" for label in header.sig_name or ()], ()).channels
+
+
+def _pieces(wfdb: Any, record: str, layout: Layout, per_frame: list[int]) -> Iterator[list[Signal]]:
+    """One segment's signals in the layout's order, NaN for those that it lacks."""
+    header = wfdb.rdheader(record)
+    columns = {}
+    for index, label in enumerate(_labels(header)):
+        column = layout.channels.index(label)
+        if (header.units[index], header.samps_per_frame[index] or 1) == (layout.units[column], per_frame[column]):
+            columns[column] = index
+        else:
+            _log.warning("%s: %s has another unit or rate in this segment, and is read as a gap.", record, label)
+
+    length, step = header.sig_len, max(_PIECE_VALUES // sum(per_frame), 1)
+    # wfdb can only read all of a record that states no length, or that stores differences (format 8).
+    whole = length is None or "8" in header.fmt
+    if not whole:  # A file that is cut short is refused now, not hours into it.
+        wfdb.rdrecord(record, sampfrom=max(length - 16, 0), smooth_frames=False)
+    for start in [0] if whole else range(0, length, step):
+        stop = None if whole else min(start + step, length)
+        piece = wfdb.rdrecord(record, sampfrom=start, sampto=stop, smooth_frames=False)
+        frames = len(piece.e_p_signal[0]) // (header.samps_per_frame[0] or 1)
+        yield [
+            piece.e_p_signal[columns[column]] if column in columns else np.full(frames * count, np.nan)
+            for column, count in enumerate(per_frame)
+        ]

@@ -1,0 +1,128 @@
+"""Arrays saved by NumPy and MATLAB. The longer side of a matrix is time."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamwsf.errors import InputError
+from streamwsf.io.chunk import MAX_CHANNELS, Chunk, Layout, Recording
+from streamwsf.io.files.damage import parsing
+from streamwsf.io.files.labels import choices, profile_of, requested
+from streamwsf.io.files.stamps import evenly
+from streamwsf.io.files.time_column import find_pace, is_time, unit_s
+
+_PIECE_VALUES = 2**16
+_HEAD_ROWS = 2**16
+_RATE = re.compile(r"(.*[._])?(fs|sr|srate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?))(_\w+)?", re.IGNORECASE)
+
+
+def read_npy(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
+    def table() -> NDArray[Any]:
+        """Mapped anew for each piece, since the pages of a lasting map would add up to the whole file."""
+        with parsing(path, "a NumPy array of plain numbers"):
+            array = np.lib.format.open_memmap(path, mode="r")
+        if not _is_signal(array):
+            raise InputError(f"{path} holds {array.dtype} of shape {array.shape}. Save a real vector or matrix.")
+        return _as_table(array)
+
+    length, width = table().shape
+    if not length * width:
+        return
+    if fs is None:
+        raise InputError(f"{path} does not state its sample rate. Give it with --fs.")
+    layout = Layout.checked(fs, [""] * width, [""] * width)
+    for rows in _pieces(length, width):
+        yield Chunk(layout, np.array(table()[rows], np.float64), np.arange(rows.start, rows.stop) / fs)
+
+
+def read_matlab(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
+    """Every vector is a channel, and so is each row or column of a matrix, as `NAME/0`, `NAME/1` and so on."""
+    from scipy.io import loadmat
+
+    with parsing(path, "a MATLAB file"):
+        try:
+            variables = dict(_variables(loadmat(path, simplify_cells=True), ""))
+        except NotImplementedError:
+            raise InputError(f"{path} is in MATLAB's format 7.3. Save it again with save(..., '-v7').") from None
+    signals: dict[str, NDArray[Any]] = {}
+    clocks = {}
+    for name, array in variables.items():
+        if array.size > 1:
+            table = _as_table(array)
+            if table.shape[1] == 1 and is_time(name.rpartition(".")[2]):
+                clocks[name] = table[:, 0].astype(np.float64)
+            elif table.shape[1] == 1:
+                signals[name] = table[:, 0]
+            else:
+                signals |= {f"{name}/{index}": row for index, row in enumerate(table.T[: MAX_CHANNELS + 1])}
+    if not signals:
+        raise InputError(f"{path} holds no real vector or matrix of two samples or more.")
+    labels, columns = list(signals), list(signals.values())
+    wanted = requested(labels, channels) or [index for index, label in enumerate(labels) if profile_of(label)]
+    wanted = wanted or list(range(len(labels)))
+    length = len(columns[wanted[0]])
+    if any(len(columns[index]) != length for index in wanted):
+        raise InputError(f"The arrays in {path} differ in length. Choose with --channel. {choices(labels)}")
+
+    def piece(rows: slice) -> NDArray[np.float64]:
+        gap = np.full(rows.stop - rows.start, np.nan)
+        return np.column_stack([column[rows] if len(column) == length else gap for column in columns]).astype(float)
+
+    pieces, units = _pieces(length, len(labels)), [""] * len(labels)
+    if fs is None:
+        fs = _stated_rate(variables, labels[wanted[0]], path)
+        for name, times in clocks.items():
+            usable = len(times) == length and np.isfinite(times).all()
+            if usable and (found := find_pace(times[:_HEAD_ROWS], unit_s(name, ""), fs, path)):
+                scale, pace = found
+                stamped = (((times[rows] - times[0]) * scale, piece(rows)) for rows in pieces)
+                yield from evenly(stamped, Layout.checked(fs or pace.fs, labels, units), pace, path)
+                return
+    if fs is None:
+        raise InputError(f"{path} has no variable such as `fs` or `time` for its sample rate. Give it with --fs.")
+    layout = Layout.checked(fs, labels, units)
+    for rows in pieces:
+        yield Chunk(layout, piece(rows), np.arange(rows.start, rows.stop) / fs)
+
+
+def _variables(fields: dict[str, Any], prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            yield from _variables(value, f"{prefix}{name}.")
+        elif name[:2] != "__" and isinstance(value, np.ndarray | int | float) and _is_signal(np.asarray(value)):
+            yield prefix + name, np.asarray(value)
+
+
+def _stated_rate(variables: dict[str, NDArray[Any]], label: str, path: Path) -> float | None:
+    """Of several rates, the one whose name shares a word with the channel's: `fs_ecg` or `ecg.fs` for `ecg`."""
+
+    def words(name: str) -> set[str]:
+        return set(re.split(r"[._/]", name.lower()))
+
+    rates = {
+        name: float(value.item()) for name, value in variables.items() if value.size == 1 and _RATE.fullmatch(name)
+    }
+    shared = {name: len(words(name) & words(label)) for name in rates}
+    found = {rate for name, rate in rates.items() if shared[name] == max(shared.values())}
+    if len(found) > 1:
+        listed = ", ".join(f"{name} = {rate:g}" for name, rate in rates.items())
+        raise InputError(f"{path} states several sample rates: {listed}. Choose one with --fs.")
+    return found.pop() if found else None
+
+
+def _is_signal(array: NDArray[Any]) -> bool:
+    return array.dtype.kind in "iuf" and array.squeeze().ndim <= 2
+
+
+def _as_table(array: NDArray[Any]) -> NDArray[Any]:
+    table = np.atleast_2d(array.squeeze())
+    return table if table.shape[0] >= table.shape[1] else table.T
+
+
+def _pieces(length: int, width: int) -> Iterator[slice]:
+    step = _PIECE_VALUES // min(width, MAX_CHANNELS)
+    return (slice(start, min(start + step, length)) for start in range(0, length, step))

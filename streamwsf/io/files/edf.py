@@ -1,0 +1,153 @@
+"""EDF, EDF+ and BDF. edfio would hold or map the whole file, so it is given a few data records at a time."""
+
+import logging
+import math
+import re
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from streamwsf.errors import InputError
+from streamwsf.io.chunk import Chunk, Layout, Recording
+from streamwsf.io.files.damage import parsing
+from streamwsf.io.files.labels import requested
+from streamwsf.io.files.rates import Signal, at_one_rate
+
+_PIECE_BYTES = 2**17
+_FIXED_BYTES = 256  # of the header, and of each signal's part of it
+_LABEL_BYTES = 16
+_RECORD_COUNT = slice(236, 244)
+_ONSET = re.compile(rb"[+-][\d.]+")
+_MARK = re.compile(rb"([+-][\d.]+)\x15([\d.]+)\x14(gap|padding)(?: ([^\x14]+))?\x14")
+_log = logging.getLogger(__name__)
+
+
+def read_edf(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
+    """Samples at the digital minimum under an annotation `gap` are NaN, and a final `padding` is dropped."""
+    with path.open("rb") as file, parsing(path, "EDF or BDF"):
+        records = _Records(file, path)
+        if not records.count:
+            return
+        first = records.decode(records.read(0, 1))
+        signals, duration_s = first.signals, first.data_record_duration
+        if not signals:
+            raise InputError(f"{path} holds only annotations. Name the file with the signals.")
+        labels = Layout.checked(1, [signal.label for signal in signals], ()).channels
+        per_record = [signal.samples_per_data_record for signal in signals]
+        target = max(per_record[column] for column in requested(labels, channels) or range(len(labels)))
+        stated = float(f"{target / duration_s:.12g}")
+        layout = Layout.checked(fs or stated, labels, [signal.physical_dimension for signal in signals])
+
+        gaps, end_s = _marks(records, [signal.label for signal in signals], duration_s)
+        origin_s, done = records.onset_s(records.read(0, 1)), 0
+        for start_s, run in groupby(_runs(records, duration_s, 0.5 / stated), key=lambda piece: piece[0]):
+            missing = round((start_s - origin_s) * stated) - done
+            if missing < -1:
+                raise InputError(f"{path} has data records that overlap at {start_s:g} s. Export it again.")
+            if 0 < missing < layout.fs:
+                yield Chunk(layout, np.full((missing, len(labels)), np.nan), (done + np.arange(missing)) / layout.fs)
+            done += max(missing, 0)
+            pieces = (_physical(records.decode(data), onset_s, gaps) for _, onset_s, data in run)
+            for table in at_one_rate(pieces, per_record, target):
+                index = done + np.arange(len(table))
+                yield Chunk(layout, table, index / layout.fs)[index < (end_s - origin_s) * stated - 0.5]
+                done += len(table)
+
+
+class _Records:
+    """The data records of a file, as bytes."""
+
+    def __init__(self, file: BinaryIO, path: Path) -> None:
+        self._file = file
+        fixed = file.read(_FIXED_BYTES)
+        self._bdf = fixed.startswith(b"\xff")
+        self.discontinuous = fixed[192:197] in (b"EDF+D", b"BDF+D")
+        signals = int(fixed[252:])
+        fields = file.read(_FIXED_BYTES * max(signals, 0))
+        self._header = bytearray(fixed + fields)
+        self.size, self._annotations = 0, []
+        for index in range(signals):
+            size = int(fields[216 * signals + 8 * index :][:8]) * (3 if self._bdf else 2)
+            if fields[_LABEL_BYTES * index :][:_LABEL_BYTES].strip() in (b"EDF Annotations", b"BDF Annotations"):
+                self._annotations.append(slice(self.size, self.size + size))
+            self.size += size
+        self.count, rest = divmod(path.stat().st_size - len(self._header), self.size)
+        stated = int(fixed[_RECORD_COUNT])
+        if 0 < stated <= self.count:
+            self.count = stated
+        elif rest or stated > self.count:
+            _log.warning("%s is cut short; reading its %d whole data records.", path, self.count)
+
+    def read(self, start: int, count: int) -> bytes:
+        self._file.seek(len(self._header) + start * self.size)
+        return self._file.read(min(count, self.count - start) * self.size)
+
+    def pieces(self) -> Iterator[bytes]:
+        step = max(_PIECE_BYTES // self.size, 1)
+        return (self.read(start, step) for start in range(0, self.count, step))
+
+    def decode(self, data: bytes) -> Any:
+        import edfio
+
+        self._header[_RECORD_COUNT] = b"%-8d" % (len(data) // self.size)
+        reader = edfio.read_bdf if self._bdf else edfio.read_edf
+        return reader(bytes(self._header) + data, header_encoding="latin-1")
+
+    def annotations(self, data: bytes) -> bytes:
+        table = np.frombuffer(data, np.uint8).reshape(-1, self.size)
+        return b"".join(table[:, part].tobytes() for part in self._annotations)
+
+    def onset_s(self, data: bytes, offset: int = 0) -> float:
+        """When the record at the byte `offset` starts; 0 if the file does not say."""
+        match = _ONSET.match(data, offset + self._annotations[0].start) if self._annotations else None
+        return float(match[0]) if match else 0.0
+
+
+def _marks(records: _Records, labels: list[str], duration_s: float) -> tuple[list[Signal], float]:
+    """Each channel's gaps as rows of start and stop, and when the padding starts. Any record may hold them."""
+    gaps: list[list[tuple[float, float]]] = [[] for _ in labels]
+    end_s, last_s = math.inf, records.onset_s(records.read(records.count - 1, 1))
+    for data in records.pieces():
+        for onset, duration, kind, name in _MARK.findall(records.annotations(data)):
+            start_s, stop_s = float(onset), float(onset) + float(duration)
+            if kind == b"padding":
+                if start_s >= last_s and stop_s > last_s + 0.99 * duration_s:
+                    end_s = start_s
+                continue
+            channel = name.decode(errors="replace")
+            for label, spans in zip(labels, gaps, strict=True):
+                if not channel or channel[:_LABEL_BYTES].strip() in (label, label.rpartition(".")[0]):
+                    spans.append((start_s, stop_s))
+    return [np.array(spans).reshape(-1, 2) for spans in gaps], end_s
+
+
+def _runs(records: _Records, duration_s: float, slack_s: float) -> Iterator[tuple[float, float, bytes]]:
+    """Unbroken pieces: when the run that holds each began, when it begins itself, and its records."""
+    run_s = next_s = records.onset_s(records.read(0, 1))
+    for data in records.pieces():
+        start, piece_s = 0, next_s
+        for offset in range(0, len(data), records.size):
+            if records.discontinuous and abs((onset_s := records.onset_s(data, offset)) - next_s) > slack_s:
+                if offset > start:
+                    yield run_s, piece_s, data[start:offset]
+                start = offset
+                run_s = piece_s = next_s = onset_s
+            next_s += duration_s
+        yield run_s, piece_s, data[start:]
+
+
+def _physical(piece: Any, onset_s: float, gaps: list[Signal]) -> list[Signal]:
+    columns = []
+    for signal, spans in zip(piece.signals, gaps, strict=True):
+        digital = signal.digital.astype(np.float64)
+        # A signal without a range has no calibration; its numbers stand as they are.
+        span, steps = signal.physical_max - signal.physical_min, signal.digital_max - signal.digital_min
+        values = signal.physical_min + (digital - signal.digital_min) * (span / steps) if span and steps else digital
+        rows = np.rint((spans - onset_s) * signal.sampling_frequency).clip(0, len(values)).astype(np.int64)
+        for start, stop in rows[rows[:, 1] > rows[:, 0]]:
+            values[start:stop][digital[start:stop] == signal.digital_min] = np.nan
+        columns.append(values)
+    return columns

@@ -1,0 +1,58 @@
+"""What a channel's label says, and which channels a request names."""
+
+import re
+from collections.abc import Sequence
+
+from streamwsf.engine.settings import PROFILES
+from streamwsf.errors import InputError
+
+# Labels that leave no doubt. The standard leads must be the whole label; a signal's name may be part of it.
+_SIGNALS = {
+    "ecg": re.compile(r"^(lead[ _]?)?((ml)?i{1,3}|av[rlf]|v[1-9]?|mcl[1-6]?)$|(?<![a-z])e[ck]g(?![a-z])"),
+    "ppg": re.compile(r"(?<![a-z])(ppg|pleth|bvp)(?![a-z])"),
+    "resp": re.compile(r"(?<![a-z])(resp|rsp|respiration)(?![a-z])"),
+}
+_DERIVED = re.compile(r"(?<![a-z])(rate|quality|state|status|order|phase|amplitude|peaks)(?![a-z])")
+
+
+def profile_of(label: str) -> str | None:
+    """The profile that a label implies. In `STREAM/CHANNEL` the channel speaks first."""
+    label = label.lower()
+    if label.endswith((".raw", ".denoised")):
+        label = label.rpartition(".")[0]
+    if _DERIVED.search(label.rpartition("/")[2]):
+        return None
+    parts = reversed(label.split("/"))
+    return next((profile for part in parts for profile, pattern in _SIGNALS.items() if pattern.search(part)), None)
+
+
+def resolve(labels: Sequence[str], request: str) -> tuple[list[int], str | None]:
+    """The columns that `CHANNEL` or `CHANNEL:PROFILE` names, and that profile. Only a stream's name gives several."""
+    channel, colon, profile = request.rpartition(":")
+    if colon and profile in PROFILES and request not in labels:
+        return _columns(labels, channel), profile
+    return _columns(labels, request), None
+
+
+def requested(labels: Sequence[str], requests: Sequence[str]) -> list[int]:
+    return [column for request in requests for column in resolve(labels, request)[0]]
+
+
+def choices(labels: Sequence[str]) -> str:
+    return f"Channels: {', '.join(map(repr, labels))}. Profiles: {', '.join(PROFILES)}."
+
+
+def _columns(labels: Sequence[str], channel: str) -> list[int]:
+    if channel in labels:
+        return [labels.index(channel)]
+    name, folded = channel.casefold(), list(enumerate(label.casefold() for label in labels))
+    matches = [column for column, label in folded if name in (label, str(column))]
+    if not matches:
+        if stream := [column for column, label in folded if label.startswith(f"{name}/")]:
+            return stream
+        matches = [column for column, label in folded if label == f"{name}.raw" or label.endswith(f"/{name}")]
+    if len(matches) > 1:
+        raise InputError(f"{channel!r} names several channels. Give one whole label with --channel. {choices(labels)}")
+    if not matches:
+        raise InputError(f"There is no channel {channel!r}. {choices(labels)}")
+    return matches

@@ -1,0 +1,41 @@
+"""Bringing channels of several rates to one."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Signal = NDArray[np.float64]
+
+
+def interpolate(positions: Signal, values: Signal, count: int) -> Signal:
+    """Samples 0 to `count` of the straight lines through `values`, which lie at rising `positions`.
+
+    Straight lines add no peak. A peak that falls between two samples moves to the nearer one, at its full height.
+    """
+    result = np.interp(np.arange(count), positions, values)
+    slopes = np.sign(np.diff(values))
+    turns = np.flatnonzero(slopes[1:] != slopes[:-1]) + 1
+    nearest = np.rint(positions[turns]).astype(np.int64)
+    inside = (nearest >= 0) & (nearest < count)
+    result[nearest[inside]] = values[turns[inside]]
+    return result
+
+
+def at_one_rate(pieces: Iterator[list[Signal]], per_frame: Sequence[int], target: int) -> Iterator[Signal]:
+    """Consecutive pieces of whole frames as tables with `target` rows a frame. Faster channels are NaN."""
+    before: list[Signal] = [np.empty(0)] * len(per_frame)
+    piece = next(pieces, None)
+    while piece is not None:
+        after = next(pieces, None)
+        table = np.full((len(piece[0]) // per_frame[0] * target, len(piece)), np.nan)
+        for column, (values, count) in enumerate(zip(piece, per_frame, strict=True)):
+            if count == target:
+                table[:, column] = values
+            elif count < target:
+                lead = before[column][-1:]
+                joined = np.concatenate([lead, values, after[column][:1] if after else []])
+                positions = (np.arange(len(joined)) - len(lead)) * target / count
+                table[:, column] = interpolate(positions, joined, len(table))
+        yield table
+        before, piece = piece, after

@@ -1,0 +1,93 @@
+"""Splitting a line, and reading a cell as a number or a clock time."""
+
+import csv
+import math
+import re
+from datetime import date
+from functools import lru_cache
+
+SPACES = " "
+"""As a separator: any run of white space."""
+COMMENT_STARTS = ("#", "%", "//")
+_MISSING = frozenset(("", "-", "--", "?", ".", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"))
+_NUMBER = re.compile(
+    r"[-+−]?(\d[\d.,]*|\d{1,3}([ \xa0\u202f'\u2019]\d{3})+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.I
+)
+_PLAIN = str.maketrans({"−": "-", **dict.fromkeys(" \xa0\u202f'\u2019")})
+_DATE = r"\d{1,4}[-/. ](?:\d\d?|[a-z]{3,9})[-/. ]\d{1,4}|[a-z]{3,9} \d\d?,? \d{4}"
+_CLOCK = re.compile(
+    rf"\[?(?:({_DATE}),?[T _]+)?(\d+):(\d\d)(?::(\d\d?))?(?:[.,:](\d+))?"
+    rf" ?([ap]m)? ?(?:Z|UTC|GMT)?(?:([-+]\d\d):?(\d\d)?)?(?: ({_DATE}))?\]?",
+    re.IGNORECASE,
+)
+_ISO_DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
+DAY_S = 86_400
+
+
+def split(line: str, separator: str) -> list[str]:
+    """Cells without their quotes and padding."""
+    if separator == SPACES:
+        cells = re.findall(r"""["'][^"']*["']|\S+""", line)
+    elif '"' in line:
+        cells = next(csv.reader([line.replace("\0", "?")], delimiter=separator, skipinitialspace=True), [])
+    else:
+        cells = line.split(separator)
+    return [_unquoted(cell.strip()) for cell in cells] or [""]
+
+
+def _unquoted(cell: str) -> str:
+    return cell[1:-1].strip() if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "'\"" else cell
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None and not re.fullmatch(r"\d\d?\.\d\d?\.\d+|\d{4}\.\d+\.\d+", cell)
+
+
+def is_clock(cell: str) -> bool:
+    return _CLOCK.fullmatch(cell) is not None
+
+
+def number(cell: str, decimal: str) -> float:
+    """NaN for a missing value. The other mark than `decimal` may only group thousands. Raises ValueError."""
+    if is_missing(cell):
+        return math.nan
+    group = "," if decimal == "." else "."
+    if not _NUMBER.fullmatch(cell) or (group in cell and not is_grouped(cell, group)):
+        raise ValueError(cell)
+    return float(cell.translate(_PLAIN).replace(group, "").replace(decimal, "."))
+
+
+def is_grouped(cell: str, mark: str) -> bool:
+    return re.fullmatch(rf"[-+−]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([^\d{mark}]\d*)?", cell) is not None
+
+
+def clock_s(cell: str) -> float:
+    """Seconds since midnight, or since 2020 if the date starts with its year. Raises ValueError.
+
+    Other dates are left out: day and month may stand either way round, and midnight shows without them.
+    """
+    match = _CLOCK.fullmatch(_unquoted(cell.strip()))
+    if match is None:
+        raise ValueError(cell)
+    day, first, second, third, fraction, half, zone_hours, zone_minutes, day_after = match.groups()
+    day = day or day_after
+    if third is None and not (day or half):
+        hours, minutes, seconds = 0, int(first), int(second)
+    else:
+        hours, minutes, seconds = int(first), int(second), int(third or 0)
+    if half:
+        hours = hours % 12 + 12 * (half.lower() == "pm")
+    if zone_hours:
+        hours -= int(zone_hours)
+        minutes -= int(zone_hours[0] + (zone_minutes or "0"))
+    return _day_s(day) + 3600 * hours + 60 * minutes + seconds + (float(f".{fraction}") if fraction else 0)
+
+
+@lru_cache(maxsize=8)
+def _day_s(text: str | None) -> int:
+    match = _ISO_DATE.fullmatch(text or "")
+    return (date(*map(int, match.groups())) - date(2020, 1, 1)).days * DAY_S if match else 0

@@ -1,0 +1,70 @@
+"""What the lines above a table say about it."""
+
+import json
+import re
+from pathlib import Path
+
+from streamwsf.errors import InputError
+from streamwsf.io.files.text.cells import is_grouped
+from streamwsf.io.files.time_column import UNITS_S
+
+_VALUE = r"""[\s"']*(?:[(\[](\w+)[)\]]|(?:_|in )(k?hz|m?s))?[\s"':=,;|]*(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*([^\W\d]*)"""
+_RATE = re.compile(
+    r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|samples per second|sampled at|abtastrate"
+    r"|(?<![a-z])(?:fs|srate|sfreq)|^\W*(?:rate|frequency)(?=.*(?:hz|hertz)))" + _VALUE,
+    re.IGNORECASE,
+)
+_INTERVAL = re.compile(r"(?:sampl(?:e|ing)[ _-]?(?:interval|period)|^\W*interval)" + _VALUE, re.IGNORECASE)
+_LABELS = re.compile(r"\W*(?:labels?|lead)\s*[:=,;\t]+\s*(.+?)[,;\s]*", re.IGNORECASE)
+_UNITS = re.compile(r"\W*units?\s*[:=,;\t]+\s*(.+?)[,;\s]*", re.IGNORECASE)
+
+
+def is_setting(line: str) -> bool:
+    return bool(_RATE.search(line) or _INTERVAL.search(line) or _UNITS.fullmatch(line))
+
+
+def stated_rate(lines: list[str], path: Path) -> float | None:
+    rates = set()
+    for line in lines:
+        for pattern in (_RATE, _INTERVAL):
+            for bracketed, joined, text, after in pattern.findall(line):
+                unit, value = (bracketed or joined or after).lower(), float(text.replace(",", "."))
+                if is_grouped(text, ",") or (is_grouped(text, ".") and value < 10 and unit in ("hz", "")):
+                    rates.add(float(re.sub("[.,]", "", text)))  # It may mean either.
+                if pattern is _RATE and unit not in UNITS_S:
+                    rates.add(value * (1000 if unit == "khz" else 1))
+                elif value and unit in UNITS_S:
+                    rates.add(float(f"{1 / (value * UNITS_S[unit]):.9g}"))
+    rates.discard(0)
+    if len(rates) > 1 and max(rates) > 1.001 * min(rates):
+        listed = " or ".join(f"{rate:g}" for rate in sorted(rates))
+        raise InputError(f"The lines above the table in {path} give a sample rate of {listed} Hz. Choose with --fs.")
+    return min(rates, key=lambda rate: len(f"{rate:g}"), default=None)
+
+
+def stated_columns(lines: list[str], width: int) -> tuple[list[str], list[str]]:
+    """Labels and units, empty where none are given."""
+    labels = _opensignals(lines)
+    return labels if len(labels) == width else _listed(lines, _LABELS, width), _listed(lines, _UNITS, width)
+
+
+def _listed(lines: list[str], pattern: re.Pattern[str], width: int) -> list[str]:
+    for match in filter(None, map(pattern.fullmatch, lines)):
+        for cells in (re.split(r"\s*[,;\t]\s*", match[1]), match[1].split()):
+            if len(cells) == width:
+                return [cell.strip('"') for cell in cells]
+    return [""] * width
+
+
+def _opensignals(lines: list[str]) -> list[str]:
+    """A line of JSON lists each device's columns, and the sensor on each input: `A2/ECG`."""
+    for line in lines:
+        try:
+            labels = []
+            for device in json.loads(line.lstrip("# ")).values():
+                sensors = dict(zip(device.get("label", ()), device.get("sensor", ()), strict=False))
+                labels += [f"{name}/{sensors[name]}" if name in sensors else str(name) for name in device["column"]]
+        except (ValueError, AttributeError, KeyError, TypeError, RecursionError):
+            continue
+        return labels
+    return []

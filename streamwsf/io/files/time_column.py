@@ -1,0 +1,82 @@
+"""Recognizing a column of times, its unit and the sample rate that it gives."""
+
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamwsf.errors import InputError
+from streamwsf.io.files.stamps import Pace, measure, rough_step
+
+UNITS_S = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "µs", "μs", "usec", "micros", "microsecond", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nsec", "nanos", "nanosecond", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("min", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hours"), 3600.0),
+}
+_SCALES = (1.0, 1e-3, 1e-6, 1e-9)
+_NAMES = {"time", "times", "timer", "timestamp", "timestamps", "datetime", "elapsed", "zeit", "temps", "tiempo"}
+_SHORT_NAMES = {"t", "ts", "tm"}
+_LIKELY_HZ = (8, 999)  # Outside this range, a unit a thousand times larger or smaller gives a usable rate too.
+_MAX_HZ = 100_000
+_EPOCH_S = (9e8, 4e9)  # 1998 to 2096
+_AGREEMENT = 0.02
+_log = logging.getLogger(__name__)
+
+
+def is_time(label: str) -> bool:
+    words = _words(label)
+    if label.endswith((".raw", ".denoised")) or not words:
+        return False
+    named = [word for word in words if word not in UNITS_S]
+    return bool(_NAMES & set(words)) or (len(named) == 1 and named[0] in _SHORT_NAMES) or (not named and len(label) > 1)
+
+
+def unit_s(label: str, unit: str) -> float | None:
+    """The unit in seconds, if the column's heading states it."""
+    return next((UNITS_S[word] for word in (unit.lower(), *reversed(_words(label))) if word in UNITS_S), None)
+
+
+def is_epoch(seconds: float) -> bool:
+    return _EPOCH_S[0] < seconds < _EPOCH_S[1]
+
+
+def find_pace(
+    times: NDArray[np.float64], scale: float | None, stated: float | None, path: Path
+) -> tuple[float, Pace] | None:
+    """The unit of the first stamps of a file and their pace, which must agree with a `stated` rate."""
+    step = rough_step(times)
+    if step is None or not np.isfinite(step):
+        return None
+    if scale is None and stated:
+        scale = next((scale for scale in _SCALES if 0.1 < step * scale * stated < 10), None)
+        if scale is None or step == 1:  # It counts something else, such as samples.
+            return None
+    scale = scale or _guess_scale(float(times[0]), step, path)
+    pace = measure((times - times[0]) * scale) if 1 / _MAX_HZ < step * scale < 1e6 else None
+    if pace and stated and abs(stated * pace.step - 1) > _AGREEMENT + 3 * pace.doubt:
+        raise InputError(f"{path} states {stated:g} Hz, but its times give {pace.fs:g} Hz. Choose one with --fs.")
+    return (scale, pace) if pace else None
+
+
+def _guess_scale(first: float, step: float, path: Path) -> float:
+    usable = [scale for scale in _SCALES if 0.5 <= 1 / (step * scale) < _MAX_HZ]
+    dated = [scale for scale in usable if is_epoch(first * scale)]
+    likely = [scale for scale in usable if _LIKELY_HZ[0] <= 1 / (step * scale) <= (_LIKELY_HZ[1] if scale < 1 else 2e4)]
+    names = dict(zip(_SCALES, ("s", "ms", "us", "ns"), strict=True))
+    if found := dated or likely:
+        if found[0] != 1:
+            _log.info("%s: its times have no unit; taking them as %s.", path, names[found[0]])
+        return found[0]
+    rates = " or ".join(f"{1 / (step * scale):g} Hz in {names[scale]}" for scale in usable) or "no usable rate"
+    raise InputError(
+        f"The times in {path} have no unit, and give {rates}. Give the rate with --fs, or head them like `time (ms)`."
+    )
+
+
+def _words(label: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).lower())
