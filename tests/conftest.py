@@ -137,3 +137,18 @@ def python():
     for process in processes:
         with process:
             process.kill()
+
+
+@pytest.fixture
+def ward(compiled, zmq_socket, wait_for, caplog):
+    """Beds on real transports. A healthy one runs beside them, and its output is checked at the end."""
+    from ward import Ward
+
+    caplog.set_level("INFO", "streamwsf")
+    ward = Ward(zmq_socket, wait_for, caplog)
+    try:
+        yield ward
+        ward.check_the_healthy_bed()
+    finally:
+        for bed in ward.beds:
+            bed.pipeline.end()

@@ -7,6 +7,11 @@ from cyclopts import Parameter
 Fs = Annotated[float | None, Parameter(help="The sample rate in Hz, where the source states none or a wrong one.")]
 Name = Annotated[str | None, Parameter(help="The name to publish under. By default, the source's own.")]
 Zmq = Annotated[str | None, Parameter(help="Publish over ZeroMQ at this endpoint, such as `tcp://127.0.0.1:5556`.")]
+ZmqKey = Annotated[str | None, Parameter(help="This process's own CURVE key: a `.key_secret` file.")]
+ZmqAllow = Annotated[
+    list[str] | None,
+    Parameter(negative=(), help="Encrypt `--zmq`, and admit the client with this `.key` file. Repeat it for several."),
+]
 Lan = Annotated[bool, Parameter(negative=(), help="Let LSL see, and be seen by, other machines.")]
 Seconds = Annotated[float | None, Parameter(help="Stop after this many seconds.")]
 

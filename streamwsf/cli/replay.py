@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from streamwsf.cli.flags import Fs, Lan, Name, Seconds, Zmq, given
+from streamwsf.cli.flags import Fs, Lan, Name, Seconds, Zmq, ZmqAllow, ZmqKey, given
 from streamwsf.cli.process import stop_on_signal
 
 
@@ -13,10 +13,13 @@ def replay(
     file: Path,
     /,
     *,
+    channel: Annotated[list[str] | None, Parameter(negative=())] = None,
     fs: Fs = None,
     name: Name = None,
     lsl: Annotated[bool, Parameter(negative=())] = False,
     zmq: Zmq = None,
+    zmq_key: ZmqKey = None,
+    zmq_allow: ZmqAllow = None,
     lan: Lan = False,
     seconds: Seconds = None,
 ) -> None:
@@ -25,14 +28,26 @@ def replay(
     Parameters
     ----------
     file
-        A WFDB record or a CSV file.
+        The recording.
+    channel
+        Where the file's channels have several sample rates, publish those at this channel's.
     lsl
         Publish over LSL. This is the default unless `--zmq` is given.
     """
     from streamwsf.service import replay as service
     from streamwsf.service.config import build_config
 
-    source = given(input=str(file.absolute()), fs=fs, name=name)
-    config = build_config(given(source=[source], lsl=lsl or zmq is None, zmq=zmq, lan=lan, seconds=seconds))
+    source = given(input=str(file.absolute()), channels=channel, fs=fs, name=name)
+    config = build_config(
+        given(
+            source=[source],
+            lsl=lsl or zmq is None,
+            zmq=zmq,
+            zmq_key=zmq_key,
+            zmq_allow=zmq_allow,
+            lan=lan,
+            seconds=seconds,
+        )
+    )
     with stop_on_signal() as stopped:
         service.replay(config, stopped)

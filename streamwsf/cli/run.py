@@ -6,7 +6,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from streamwsf.cli.flags import Fs, Lan, Name, Seconds, Zmq, given
+from streamwsf.cli.flags import Fs, Lan, Name, Seconds, Zmq, ZmqAllow, ZmqKey, given
 from streamwsf.cli.process import stop_on_signal
 from streamwsf.errors import InputError
 
@@ -28,6 +28,9 @@ def run(
     name: Name = None,
     lsl: Annotated[bool, Parameter(negative=())] = False,
     zmq: Zmq = None,
+    zmq_key: ZmqKey = None,
+    zmq_allow: ZmqAllow = None,
+    server_key: str | None = None,
     lan: Lan = False,
     record: str | None = None,
     seconds: Seconds = None,
@@ -37,7 +40,7 @@ def run(
     Parameters
     ----------
     source
-        `lsl:NAME`, `zmq:ENDPOINT/NAME`, or a WFDB or CSV file to play in real time.
+        `lsl:NAME`, `zmq:ENDPOINT/NAME`, or a recording to play in real time.
     config
         A TOML file that describes one source or many, instead of SOURCE.
     channel
@@ -55,14 +58,23 @@ def run(
         How many oscillations to separate, such as pulse and breathing in a PPG. Needs --profile.
     lsl
         Publish over LSL.
+    server_key
+        The `.key` file of a `zmq:` source that uses CURVE. Needs --zmq-key.
     record
         Also write the raw and denoised samples to this CSV file, which must not exist yet.
     """
     from streamwsf.service.config import build_config, load_config
 
-    shared = given(lsl=lsl, zmq=zmq, lan=lan, record=record, seconds=seconds)
+    shared = given(lsl=lsl, zmq=zmq, zmq_key=zmq_key, zmq_allow=zmq_allow, lan=lan, record=record, seconds=seconds)
     own = given(
-        input=source, channels=channel, fs=fs, profile=profile, criterion=criterion, mains_hz=mains_hz, name=name
+        input=source,
+        channels=channel,
+        fs=fs,
+        profile=profile,
+        criterion=criterion,
+        mains_hz=mains_hz,
+        name=name,
+        server_key=server_key,
     )
     if tuning := given(band_hz=band_hz, components=components):
         if profile is None:

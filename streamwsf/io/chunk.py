@@ -65,6 +65,14 @@ class Chunk:
         return Chunk(self.layout, self.samples[rows], self.times[rows])
 
 
+def join(chunks: Sequence[Chunk]) -> Chunk:
+    """One or more chunks of one layout as one."""
+    if len(chunks) == 1:
+        return chunks[0]
+    samples = np.concatenate([chunk.samples for chunk in chunks])
+    return Chunk(chunks[0].layout, samples, np.concatenate([chunk.times for chunk in chunks]))
+
+
 class ChunkQueue:
     """Samples of one layout, first in, first out, however they were chunked."""
 
@@ -116,5 +124,8 @@ class Publisher(Protocol):
 
     def send(self, name: str, stream: str, chunk: Chunk) -> None:
         """Publish on the stream `raw`, `denoised` or `model` of the source `name`."""
+
+    def retire(self, name: str, stream: str) -> None:
+        """Nothing more is coming on this stream."""
 
     def close(self) -> None: ...

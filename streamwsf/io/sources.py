@@ -7,6 +7,7 @@ from urllib.parse import unquote
 
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Source
+from streamwsf.io.curve import ClientKeys
 from streamwsf.io.events import Events
 from streamwsf.io.files import read_file
 from streamwsf.io.lsl import library
@@ -40,10 +41,12 @@ class Address:
         return cls("file", Path(text).stem or text, text)
 
 
-def open_source(address: Address, fs: float | None, events: Events) -> Source:
-    """`fs` replaces the rate that the source states."""
+def open_source(
+    address: Address, fs: float | None, events: Events, channels: tuple[str, ...] = (), keys: ClientKeys | None = None
+) -> Source:
+    """`fs` replaces the rate that the source states. `channels` decide the rate of a file that has several."""
     if address.kind == "lsl":
         return LslSource(address.name, fs, events)
     if address.kind == "zmq":
-        return ZmqSource(address.location, address.name, fs, events)
-    return Playback(read_file(Path(address.location), fs), library.clock())
+        return ZmqSource(address.location, address.name, fs, events, keys)
+    return Playback(read_file(Path(address.location), fs, channels), library.clock())

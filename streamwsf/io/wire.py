@@ -1,6 +1,7 @@
 """The ZeroMQ message format, as docs/wire-format.md states it."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Annotated, Any, NamedTuple
 
 import msgspec
@@ -11,6 +12,10 @@ from streamwsf.io.chunk import Chunk, Layout
 
 VERSION = 1
 MAX_FRAME_BYTES = 16 * 2**20
+_MAX_TIME_S = 1e11  # Above any date in seconds, below today's in milliseconds.
+_SHORT_HEADER_BYTES = 4096
+
+_known_layout = lru_cache(maxsize=256)(Layout.checked)
 
 
 class _Versioned(msgspec.Struct):
@@ -58,15 +63,16 @@ def decode_samples(frames: Sequence[bytes]) -> Message:
     width = len(header.channels)
     if len(header.units) != width:
         raise InputError(f"The header lists {width} channels but {len(header.units)} units.")
-    layout = Layout.checked(header.fs, header.channels, header.units)
+    check = _known_layout if len(frames[0]) < _SHORT_HEADER_BYTES else Layout.checked
+    layout = check(header.fs, header.channels, header.units)
     if len(frames[1]) != 4 * header.count * width or len(frames[2]) != 8 * header.count:
         raise InputError(
             f"{header.count} samples of {width} channels take {4 * header.count * width} bytes of float32 and "
             f"{8 * header.count} of timestamps, not {len(frames[1])} and {len(frames[2])}."
         )
     times = np.frombuffer(frames[2], "<f8")
-    if not np.isfinite(times).all():
-        raise InputError("A timestamp is not finite.")
+    if not (abs(times) < _MAX_TIME_S).all():
+        raise InputError("A timestamp is not a finite number of seconds.")
     with np.errstate(invalid="ignore"):  # A signalling NaN is a gap like any other.
         samples = np.frombuffer(frames[1], "<f4").astype(np.float64).reshape(header.count, width)
     return Message(header.run, header.seq, Chunk(layout, samples, times))

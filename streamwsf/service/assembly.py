@@ -1,6 +1,7 @@
 """From a configuration to pipelines that are ready to serve."""
 
 import logging
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ from streamwsf.io.lsl.publisher import LslPublisher
 from streamwsf.io.sources import open_source
 from streamwsf.io.zeromq import ZmqPublisher
 from streamwsf.service.config import Config
+from streamwsf.service.limits import raise_descriptor_limit
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.recorder import Recorder
 from streamwsf.service.sinks import Sink, StreamSink, ZmqSink
@@ -24,6 +26,7 @@ log = logging.getLogger(__name__)
 @contextmanager
 def open_pipelines(config: Config, extra_sinks: Sequence[Sink] = ()) -> Iterator[list[Pipeline]]:
     """A bad file or a taken port is refused before the engine is compiled. No stream is read until it is."""
+    raise_descriptor_limit()
     if config.lan:
         library.load(lan=True)
     with ExitStack() as stack:
@@ -31,12 +34,15 @@ def open_pipelines(config: Config, extra_sinks: Sequence[Sink] = ()) -> Iterator
         pipelines = []
         for source_config in config.sources:
             events = Events(source_config.output_name)
-            source = stack.enter_context(closing(open_source(source_config.address, source_config.fs, events)))
-            pipelines.append(Pipeline(source_config, source, events, sinks))
+            address, keys = source_config.address, config.client_keys(source_config)
+            source = open_source(address, source_config.fs, events, source_config.channels, keys)
+            stack.callback(source.close)
+            clock_offset_s = library.clock()() - time.monotonic() if address.kind == "lsl" else 0.0
+            pipelines.append(Pipeline(source_config, source, events, sinks, clock_offset_s))
         if config.lsl:
             sinks.append(StreamSink(stack.enter_context(closing(LslPublisher()))))
         if config.zmq is not None:
-            sinks.append(ZmqSink(stack.enter_context(closing(ZmqPublisher(config.zmq)))))
+            sinks.append(ZmqSink(stack.enter_context(closing(ZmqPublisher(config.zmq, config.server_keys())))))
         if config.record is not None:
             sinks.append(stack.enter_context(closing(Recorder(Path(config.record), pipelines))))
         warm_up()

@@ -11,6 +11,7 @@ import msgspec
 
 from streamwsf.engine.settings import CRITERIA, MAX_COMPONENTS, PROFILES
 from streamwsf.errors import InputError
+from streamwsf.io.curve import ClientKeys, ServerKeys
 from streamwsf.io.sources import Address
 
 VERSION = 1
@@ -37,10 +38,12 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     profile: str | None = None
     criterion: str | None = None
     mains_hz: Annotated[float, msgspec.Meta(ge=0, le=1e9)] | None = None
+    server_key: str | None = None
     tuning: dict[str, Tuning] = {}
 
     def __post_init__(self) -> None:
-        Address.parse(self.input)
+        if self.address.kind != "zmq" and self.server_key is not None:
+            raise InputError("`server_key` (--server-key) is for a zmq: source. Leave it out")
         for profile in (self.profile, *self.tuning):
             _check_choice("profile", profile, PROFILES)
         _check_choice("criterion", self.criterion, CRITERIA)
@@ -64,6 +67,8 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     version: int = VERSION
     lsl: bool = False
     zmq: str | None = None
+    zmq_key: str | None = None
+    zmq_allow: tuple[str, ...] = ()
     lan: bool = False
     record: Annotated[str, msgspec.Meta(min_length=1)] | None = None
     seconds: _Positive | None = None
@@ -78,6 +83,25 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             stem, _, suffix = name.rpartition("-")
             if suffix in PROFILES and stem in names:
                 raise InputError(f"{name!r} is kept for the {suffix} channels of {stem!r}. Choose another `name`")
+        if self.zmq_allow and self.zmq is None:
+            raise InputError("`zmq_allow` (--zmq-allow) guards the ZeroMQ output. Give its endpoint with `zmq` (--zmq)")
+        secured = bool(self.zmq_allow) or any(source.server_key is not None for source in self.sources)
+        if secured and self.zmq_key is None:
+            raise InputError("CURVE needs this service's own key. Give its .key_secret file with `zmq_key` (--zmq-key)")
+        if self.zmq_key is not None and not secured:
+            raise InputError(
+                "`zmq_key` (--zmq-key) alone encrypts nothing. List the clients' keys with `zmq_allow` (--zmq-allow), "
+                "or give a source's with `server_key` (--server-key)"
+            )
+
+    def server_keys(self) -> ServerKeys | None:
+        """The keys of the ZeroMQ output, read from their files."""
+        return ServerKeys.read(self.zmq_key, self.zmq_allow) if self.zmq_key is not None and self.zmq_allow else None
+
+    def client_keys(self, source: SourceConfig) -> ClientKeys | None:
+        if self.zmq_key is None or source.server_key is None:
+            return None
+        return ClientKeys.read(self.zmq_key, source.server_key)
 
 
 def build_config(settings: Mapping[str, Any]) -> Config:
@@ -104,14 +128,24 @@ def load_config(path: Path, overrides: Mapping[str, Any]) -> Config:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    sources = [
-        msgspec.structs.replace(source, input=str(path.parent / source.input))
-        if source.address.kind == "file"
-        else source
+
+    def beside(file: str | None) -> str | None:
+        return None if file is None else str(path.parent / file)
+
+    sources = tuple(
+        msgspec.structs.replace(
+            source,
+            input=beside(source.input) if source.address.kind == "file" else source.input,
+            server_key=beside(source.server_key),
+        )
         for source in config.sources
-    ]
-    record = config.record if config.record is None or "record" in overrides else str(path.parent / config.record)
-    return msgspec.structs.replace(config, sources=tuple(sources), record=record)
+    )
+    paths = {
+        "record": beside(config.record),
+        "zmq_key": beside(config.zmq_key),
+        "zmq_allow": tuple(map(beside, config.zmq_allow)),
+    }
+    return msgspec.structs.replace(config, sources=sources, **{key: paths[key] for key in paths.keys() - overrides})
 
 
 def _check_choice(what: str, value: str | None, choices: Collection[str]) -> None:

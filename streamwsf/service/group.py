@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,25 @@ _UNITS = {"order": "harmonics", "rate": "1/min", "quality": "", "state": ""}
 _NO_SIGNAL = {"order": 0.0, "rate": math.nan, "quality": 0.0, "state": float(State.NO_SIGNAL)}
 
 
+def model_layout(rows_per_s: float, labels: tuple[str, ...]) -> Layout:
+    channels = tuple(f"{label}.{field}" for label in labels for field in MODEL_FIELDS)
+    return Layout(rows_per_s, channels, tuple(_UNITS[field] for field in MODEL_FIELDS) * len(labels), "Misc")
+
+
+def no_signal(layout: Layout, times: NDArray[np.float64]) -> Chunk:
+    """Rows of a model stream that say NO_SIGNAL."""
+    row = [_NO_SIGNAL[field] for field in MODEL_FIELDS]
+    return Chunk(layout, np.tile(row, (len(times), len(layout.channels) // len(row))), times)
+
+
 class Group:
     """Channels that share their settings, hence their delay and hop, and are published together."""
 
     def __init__(
         self, name: str, layout: Layout, columns: list[int], profile: str, overrides: Mapping[str, Any]
     ) -> None:
+        self.pace = 1.0
+        """The true sample rate over the stated one, which the engines work with."""
         self._name = name
         self._columns = columns
         self._new_denoiser = lambda: Denoiser(layout.fs, profile=profile, **overrides)
@@ -35,13 +49,7 @@ class Group:
         units += tuple(unit for unit in units for _ in range(self._parts))
         labels += tuple(f"{label}.{part + 1}" for label in labels for part in range(self._parts))
         self._denoised_layout = Layout.checked(layout.fs, labels, units, self._layout.content)
-        labels = self._denoised_layout.channels
-        self._model_layout = Layout(
-            layout.fs / self._hop,
-            tuple(f"{label}.{field}" for label in labels for field in MODEL_FIELDS),
-            tuple(_UNITS[field] for field in MODEL_FIELDS) * len(labels),
-            "Misc",
-        )
+        self._model_layout = model_layout(layout.fs / self._hop, self._denoised_layout.channels)
         self._held = ChunkQueue(self._layout)  # The input that is still inside the engines.
         self._last_input: float | None = None
         self._silent_rows = 0
@@ -79,8 +87,7 @@ class Group:
         if not len(times):
             return None
         self._silent_until = float(times[-1])
-        rows = np.tile([_NO_SIGNAL[field] for field in MODEL_FIELDS], (len(times), len(self._denoised_layout.channels)))
-        return self._model_only(Chunk(self._model_layout, rows, times))
+        return self._model_only(no_signal(self._model_layout, times))
 
     def _model_only(self, model: Chunk) -> Output:
         return Output(self._name, Chunk.empty(self._layout), Chunk.empty(self._denoised_layout), model)
@@ -89,6 +96,9 @@ class Group:
         if not len(blocks[0]):
             return None
         raw = self._held.pop(len(blocks[0]))
+        for block in blocks if self.pace != 1 else ():
+            for part in (block, *(block.components if self._parts else ())):
+                part.rate[:] *= self.pace
         traces = [block.denoised for block in blocks]
         hop_ends = slice(self._hop - 1, None, self._hop)  # A block always starts on a hop.
         columns = [getattr(block, field)[hop_ends] for block in blocks for field in MODEL_FIELDS]
@@ -104,7 +114,11 @@ class Group:
 
     def _wave_shapes(self) -> dict[str, WaveShape]:
         pairs = zip(self._layout.channels, self._denoisers, strict=True)
-        return {label: denoiser.wave_shape() for label, denoiser in pairs}
+        shapes = {label: denoiser.wave_shape() for label, denoiser in pairs}
+        return {
+            label: replace(shape, ridge_hz=shape.ridge_hz * self.pace, frequencies_hz=shape.frequencies_hz * self.pace)
+            for label, shape in shapes.items()
+        }
 
 
 def _component_fields(block: Block, part: Component) -> list[NDArray[Any]]:

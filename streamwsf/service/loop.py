@@ -12,20 +12,28 @@ log = logging.getLogger(__name__)
 
 POLL_S = 0.004  # The most that an idle loop adds to the latency. LSL inlets cannot be waited on together.
 _DRAIN_S = 0.3
+_STALL_S = 1.0
 
 
-def serve(pipelines: Sequence[Pipeline], stopped: Callable[[], bool], seconds: float | None = None) -> None:
+def serve(
+    pipelines: Sequence[Pipeline],
+    stopped: Callable[[], bool],
+    seconds: float | None = None,
+    clock: Callable[[], float] = time.monotonic,
+) -> None:
     """Run until `stopped()`, `seconds` or the end of every source, then flush.
 
     A source that fails ends alone. Its error is raised once the others are done.
     """
     failures: list[Exception] = []
+    now = clock()
 
     def step(pipeline: Pipeline) -> bool:
         try:
-            return pipeline.step(time.monotonic())
+            return pipeline.step(now)
         except Exception as error:
             failures.append(InputError(f"{pipeline.name}: {error}") if isinstance(error, InputError) else error)
+            pipeline.events.counts["failed"] += 1
             if len(pipelines) > 1:
                 trace = not isinstance(error, InputError)
                 log.error("%s has stopped; the other sources go on. %s", pipeline.name, error, exc_info=trace)
@@ -33,15 +41,20 @@ def serve(pipelines: Sequence[Pipeline], stopped: Callable[[], bool], seconds: f
             return False
 
     def step_all() -> bool:
+        nonlocal now
+        before, now = now, clock()
+        if now - before > _STALL_S:
+            for pipeline in pipelines:
+                pipeline.excuse_stall(now - before, now)
         return sum(map(step, pipelines)) > 0
 
     try:
-        deadline = time.monotonic() + (seconds or math.inf)
-        while not (stopped() or time.monotonic() >= deadline or all(pipeline.ended for pipeline in pipelines)):
+        deadline = now + (seconds or math.inf)
+        while not (stopped() or now >= deadline or all(pipeline.ended for pipeline in pipelines)):
             if not step_all():
                 time.sleep(POLL_S)
-        deadline = time.monotonic() + _DRAIN_S
-        while step_all() and time.monotonic() < deadline:
+        deadline = clock() + _DRAIN_S
+        while step_all() and now < deadline:
             pass
     finally:
         for pipeline in pipelines:

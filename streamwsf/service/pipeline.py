@@ -1,35 +1,54 @@
 """One source, through its engines, to the sinks."""
 
 import logging
+import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
+import numpy as np
+
+from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout, Source
 from streamwsf.io.events import Events
 from streamwsf.service.channels import choose_channels
 from streamwsf.service.config import SourceConfig
-from streamwsf.service.group import Group
+from streamwsf.service.group import Group, no_signal
+from streamwsf.service.live_timeline import LiveTimeline
 from streamwsf.service.sinks import Output, Sink
 from streamwsf.service.timeline import MAX_GAP_S, Timeline
+from streamwsf.service.waiting import ROWS_PER_S, stand_ins
 
 log = logging.getLogger(__name__)
 
 SILENCE_S = 1.5  # Longer than the pause of a device that sends once a second, short enough to tell within two.
+_CATCH_UP_S = 1.0  # After a stall the transports' own threads need a moment to deliver what was waiting.
+_NOT_FOUND = ("waiting", "ambiguous", "unreachable")
 
 
 class Pipeline:
     """Never waits and reads no clock: whoever calls `step` says what time it is, in monotonic seconds."""
 
-    def __init__(self, config: SourceConfig, source: Source, events: Events, sinks: Sequence[Sink]) -> None:
+    def __init__(
+        self, config: SourceConfig, source: Source, events: Events, sinks: Sequence[Sink], clock_offset_s: float = 0.0
+    ) -> None:
+        """`clock_offset_s` turns the time given to `step` into a timestamp, for the rows before the first sample."""
         self.name = config.output_name
         self.events = events
         self.ended = False
         self._config = config
+        self._live = config.address.kind != "file"
         self._source = source
         self._sinks = sinks
+        self._clock_offset_s = clock_offset_s
         self._layout: Layout | None = None
-        self._timeline: Timeline
+        self._unusable: tuple[Layout, str] | None = None
+        self._timeline = Timeline(1.0, events)
         self._groups: list[Group] = []
-        self._heard_at: float | None = None
+        self._streams = stand_ins(config) if self._live else []  # An empty output for each name.
+        self._waiting_row_at: float | None = None
+        self._heard_at = math.inf  # When samples last arrived,
+        self._fed_at: float | None = None  # and when the timeline last let some through.
+        self._excused_until = -math.inf
         self._silent = False
         self._holding = False
 
@@ -42,9 +61,18 @@ class Pipeline:
             return False
         if chunk is not None:
             self._take(chunk, now)
-        if self._heard_at is not None and (self.ended or now - self._heard_at >= SILENCE_S):
-            self._report_silence(now - self._heard_at)
+        if self._fed_at is None:
+            self._report_waiting(now)
+        elif self.ended or (now - self._fed_at >= SILENCE_S and now >= self._excused_until):
+            self._report_silence(now, now - self._fed_at)
         return chunk is not None
+
+    def excuse_stall(self, seconds: float, now: float) -> None:
+        """This process did not run for `seconds`, so the lack of samples is not the source's doing."""
+        self.events.note("stalled", f"this process stood still for {seconds:.1f} s; catching up.")
+        # Stalls that follow each other must not put off NO_SIGNAL for ever.
+        if now - seconds > self._excused_until:
+            self._excused_until = now + _CATCH_UP_S
 
     def end(self) -> None:
         """Stop reading and give out what the engines hold. From here on the model streams say NO_SIGNAL."""
@@ -54,49 +82,95 @@ class Pipeline:
             self._close_groups()
 
     def _take(self, chunk: Chunk, now: float) -> None:
-        if chunk.layout != self._layout:
-            self._adopt(chunk.layout)
+        if chunk.layout != self._layout and not self._adopt(chunk.layout):
+            return
         if len(chunk):
             if self._silent:
                 self.events.note("resumed", "samples are arriving again.", logging.INFO)
             self._heard_at, self._silent = now, False
             for sink in self._sinks:
                 sink.write_input(self.name, chunk)
-        for run in self._timeline.mend(chunk):
+        if self._feed(self._timeline.mend(chunk)):
+            self._fed_at = now
+
+    def _feed(self, runs: Iterable[Chunk | None]) -> bool:
+        fed = False
+        for run in runs:
             if run is None:
                 self._flush()
                 for group in self._groups:
                     group.forget_clock()
             else:
-                self._holding = True
+                fed = self._holding = True
+                for group in self._groups:
+                    group.pace = self._timeline.pace
                 self._write(group.process(run) for group in self._groups)
+        return fed
 
-    def _adopt(self, layout: Layout) -> None:
+    def _adopt(self, layout: Layout) -> bool:
+        """A first layout that cannot be used is the user's to correct. A later one may be a passing fault."""
+        config = self._config
+        if self._unusable is None or self._unusable[0] != layout:
+            try:
+                chosen = choose_channels(layout, config.channels, config.profile)
+                groups = []
+                for profile, columns in chosen.items():
+                    name = self.name if len(chosen) == 1 else f"{self.name}-{profile}"
+                    groups.append(Group(name, layout, columns, profile, config.overrides(profile)))
+            except InputError as error:
+                if self._layout is None or not self._live:
+                    raise
+                self._unusable = layout, str(error)
+            else:
+                self._start(layout, groups)
+                profiles = {column: profile for profile, columns in chosen.items() for column in columns}
+                uses = (f"{label} ({profiles.get(i, 'left out')})" for i, label in enumerate(layout.channels))
+                log.info("%s: %g Hz; %s.", self.name, layout.fs, ", ".join(uses))
+                return True
+        self.events.note("unusable", f"skipping samples until the source changes again. {self._unusable[1]}")
+        return False
+
+    def _start(self, layout: Layout, groups: list[Group]) -> None:
         if self._layout is not None:
             self.events.note("changed", "the source changed its channels or sample rate; starting afresh.")
             self._close_groups()
-        config = self._config
-        chosen = choose_channels(layout, config.channels, config.profile)
-        groups = []
-        for profile, columns in chosen.items():
-            name = self.name if len(chosen) == 1 else f"{self.name}-{profile}"
-            groups.append(Group(name, layout, columns, profile, config.overrides(profile)))
-        self._layout, self._groups, self._timeline = layout, groups, Timeline(layout.fs, self.events)
-        profiles = {column: profile for profile, columns in chosen.items() for column in columns}
-        uses = (f"{label} ({profiles.get(column, 'left out')})" for column, label in enumerate(layout.channels))
-        log.info("%s: %g Hz; %s.", self.name, layout.fs, ", ".join(uses))
-        self._write(group.announce() for group in groups)
+        streams = [group.announce() for group in groups]
+        for name in {stream.name for stream in self._streams} - {stream.name for stream in streams}:
+            for sink in self._sinks:
+                sink.retire(name)
+        self._layout, self._groups, self._streams, self._fed_at = layout, groups, streams, None
+        if self._live:
+            self._timeline = LiveTimeline(layout.fs, self.events, measure=self._config.fs is None)
+        else:
+            self._timeline = Timeline(layout.fs, self.events)
+        self._write(streams)
 
-    def _report_silence(self, seconds: float) -> None:
+    def _report_waiting(self, now: float) -> None:
+        """NO_SIGNAL while there is no sample whose stamp could be extrapolated."""
+        if self._waiting_row_at is None:
+            self._waiting_row_at = now + SILENCE_S
+        if now < self._waiting_row_at or not self._live:
+            return
+        # A stream that was found at once is about to describe itself, which is better than a guess.
+        if self._layout is not None or self.ended or any(kind in self.events.counts for kind in _NOT_FOUND):
+            self._waiting_row_at = now + 1 / ROWS_PER_S
+            # Stamped in the past, so that a first packet with samples of the last second still comes after it.
+            times = np.array([now + self._clock_offset_s - 1.0])
+            self._write(replace(stream, model=no_signal(stream.model.layout, times)) for stream in self._streams)
+
+    def _report_silence(self, now: float, seconds: float) -> None:
         # The engines are left alone at first: the samples may only be late.
-        if not (self._silent or self.ended):
+        if not (self._silent or self.ended) and now - self._heard_at >= SILENCE_S:
             self._silent = True
             self.events.note("silent", "no samples are arriving.")
-        if seconds > MAX_GAP_S:
+            if self._feed(self._timeline.release()):
+                self._fed_at, seconds = self._heard_at, now - self._heard_at
+        if seconds > MAX_GAP_S and self._silent:
             self._flush()
         self._write(group.silence(seconds) for group in self._groups)
 
     def _close_groups(self) -> None:
+        self._feed(self._timeline.release())
         self._flush()
         self._write(group.silence(0) for group in self._groups)
 

@@ -26,6 +26,9 @@ class Readings(Sink):
         if len(output.model) or not len(output.denoised):
             self._outputs[output.name] = output
 
+    def retire(self, name: str) -> None:
+        self._outputs.pop(name, None)
+
     def latest(self) -> list[Reading]:
         readings = []
         for name, output in self._outputs.copy().items():

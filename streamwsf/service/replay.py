@@ -23,12 +23,13 @@ def replay(config: Config, stopped: Callable[[], bool]) -> None:
     if config.lan:
         library.load(lan=True)
     with ExitStack() as stack, suppress(EOFError):
-        source = stack.enter_context(closing(open_source(source_config.address, source_config.fs, Events(name))))
+        source = open_source(source_config.address, source_config.fs, Events(name), source_config.channels)
+        stack.callback(source.close)
         publishers: list[Publisher] = []
         if config.lsl:
             publishers.append(stack.enter_context(closing(LslPublisher())))
         if config.zmq is not None:
-            publishers.append(stack.enter_context(closing(ZmqPublisher(config.zmq))))
+            publishers.append(stack.enter_context(closing(ZmqPublisher(config.zmq, config.server_keys()))))
         deadline = time.monotonic() + (config.seconds or math.inf)
         while not stopped() and time.monotonic() < deadline:
             if (chunk := source.read()) is None:

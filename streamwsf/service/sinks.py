@@ -33,6 +33,8 @@ class Output:
     """Each channel's engine output for those samples."""
     wave_shapes: Callable[[], dict[str, WaveShape]] | None = None
     """Computes each channel's current shape, if called before `write` returns. None when there is no current one."""
+    stand_in: bool = False
+    """The source has yet to describe itself: the channels are a guess, and only `model` means anything."""
 
 
 class Sink:
@@ -44,6 +46,9 @@ class Sink:
     def write(self, output: Output) -> None:
         raise NotImplementedError
 
+    def retire(self, name: str) -> None:
+        """The outputs of this name have ended, because their source goes on under other names."""
+
 
 class StreamSink(Sink):
     """The denoised and model streams, on any transport."""
@@ -52,8 +57,13 @@ class StreamSink(Sink):
         self._publisher = publisher
 
     def write(self, output: Output) -> None:
-        self._publisher.send(output.name, "denoised", output.denoised)
+        if not output.stand_in:
+            self._publisher.send(output.name, "denoised", output.denoised)
         self._publisher.send(output.name, "model", output.model)
+
+    def retire(self, name: str) -> None:
+        for stream in ("denoised", "model"):
+            self._publisher.retire(name, stream)
 
 
 class ZmqSink(StreamSink):

@@ -54,20 +54,37 @@ input()
 class Subscriber:
     def __init__(self, socket, endpoint, name):
         self.socket, self.messages = socket, defaultdict(list)
+        self.skipped = defaultdict(int)
         socket.subscribe(f"{name}/")
         socket.connect(endpoint)
 
     def receive_until(self, stream, count):
         while sum(header["count"] for header, _ in self.messages[stream]) < count:
             topic, header, *frames = self.socket.recv_multipart()
-            self.messages[topic.decode().split("/")[1]].append((json.loads(header), frames))
+            part = topic.decode().split("/")[1]
+            if part == "model" and not self.messages["raw"]:  # The service is waiting for the first sample.
+                assert np.frombuffer(frames[0], "<f4")[3] == State.NO_SIGNAL
+                self.skipped[part] = json.loads(header)["seq"] + 1
+            else:
+                self.messages[part].append((json.loads(header), frames))
 
     def read(self, stream, count):
         self.receive_until(stream, count)
         headers, frames = zip(*self.messages[stream], strict=True)
-        assert [header["seq"] for header in headers] == list(range(len(headers)))
+        assert [header["seq"] for header in headers] == list(
+            range(self.skipped[stream], self.skipped[stream] + len(headers))
+        )
         samples = np.frombuffer(b"".join(f[0] for f in frames), "<f4").reshape(-1, len(headers[0]["channels"]))
         return headers[0], samples, np.frombuffer(b"".join(f[1] for f in frames), "<f8")
+
+
+def pull_after_waiting(inlet, count):
+    """The rows that follow the NO_SIGNAL of a model stream whose source has yet to send."""
+    first, time = inlet.pull_sample(30)
+    while first[3:] == [State.NO_SIGNAL]:
+        first, time = inlet.pull_sample(30)
+    samples, times = inlet.pull_chunk(30, count - 1, as_numpy=True)
+    return np.vstack([first, samples]), np.append(time, times)
 
 
 @pytest.fixture
@@ -127,7 +144,7 @@ def test_an_ecg_comes_back_denoised_on_both_transports(
         header, *from_zmq = subscriber.read(stream, count)
         assert (header["fs"], header["channels"]) == (rate, labels)
         assert (info.nominal_srate(), info.get_channel_labels()) == (pytest.approx(rate), labels)
-        for samples, sample_times in (from_zmq, inlets[stream].pull_chunk(30, count, as_numpy=True)):
+        for samples, sample_times in (from_zmq, pull_after_waiting(inlets[stream], count)):
             np.testing.assert_array_equal(samples[:count], values)
             np.testing.assert_allclose(sample_times[:count], stamps, rtol=0, atol=1e-3)
 

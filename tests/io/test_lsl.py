@@ -1,3 +1,4 @@
+import signal
 from contextlib import closing
 
 import numpy as np
@@ -8,7 +9,29 @@ from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.events import Events
 from streamwsf.io.lsl.publisher import LslPublisher
+from streamwsf.io.lsl.rate import RateProbe
 from streamwsf.io.lsl.source import LslSource
+
+# 20 MB, which is more than the kernel buffers for a consumer that has stopped.
+FLOOD = """
+import sys, numpy
+from streamwsf.io.chunk import Chunk, Layout
+from streamwsf.io.lsl.publisher import LslPublisher
+layout, publisher = Layout.checked(1000, [""] * 256, [""] * 256), LslPublisher()
+publisher.send(sys.argv[1], "raw", Chunk.empty(layout))
+input()
+numbers = numpy.arange(20_000.0)
+publisher.send(sys.argv[1], "raw", Chunk(layout, numpy.repeat(numbers[:, None], 256, axis=1), 1 + numbers / 1000))
+input()
+publisher.close()
+"""
+CONSUMER = """
+import sys, pylsl
+inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", sys.argv[1], timeout=30)[0])
+inlet.open_stream(30)
+print("open", flush=True)
+input()
+"""
 
 
 def outlet(name, fs=100, kind="int16", source_id="device"):
@@ -43,11 +66,24 @@ def test_of_two_streams_with_one_name_neither_is_guessed(name, wait_for, caplog)
     assert not devices[0].have_consumers()
 
 
-@pytest.mark.parametrize(("options", "cause"), [({"kind": "string"}, "carries text"), ({"fs": 0}, "--fs")])
-def test_a_stream_that_is_no_regular_signal_is_refused_by_name(name, wait_for, options, cause):
-    _device = outlet(name, **options)
-    with closing(LslSource(name, None, Events(name))) as source, pytest.raises(InputError, match=f"{name}.*{cause}"):
-        wait_for(source.read)
+def test_packets_that_share_a_jittered_stamp_tell_the_rate_and_frozen_stamps_are_refused():
+    layout, probe, rng = Layout(0.0, ("II",), ("",)), RateProbe(None), np.random.default_rng(0)
+    packets = (Chunk(layout, np.ones((13, 1)), np.full(13, i / 10 + rng.uniform(0, 0.03))) for i in range(40))
+    assert next(filter(None, map(probe.add, packets))).layout.fs == pytest.approx(130, rel=0.01)
+    with pytest.raises(InputError, match="--fs"):
+        RateProbe(None).add(Chunk(layout, np.ones((200_000, 1)), np.ones(200_000)))
+
+
+def test_a_stalled_consumer_neither_holds_up_another_nor_the_exit(name, python, lsl_inlet):
+    service = python("-c", FLOOD, name)
+    stalled = python("-c", CONSUMER, name)
+    inlet = lsl_inlet(name)
+    assert stalled.stdout.readline() == "open\n"
+    stalled.send_signal(signal.SIGSTOP)
+    print(file=service.stdin, flush=True)
+    assert inlet.pull_chunk(30, 20_000, as_numpy=True)[0][:, 0].tolist() == list(range(20_000))
+    service.communicate("\n", timeout=30)
+    assert service.returncode == 0
 
 
 def test_an_outlet_describes_its_channels_and_keeps_the_stamps_that_liblsl_reserves(name, lsl_inlet):

@@ -28,19 +28,24 @@ class LslPublisher:
     def send(self, name: str, stream: str, chunk: Chunk) -> None:
         name = name if stream == "raw" else f"{name}-{stream}"
         if name not in self._outlets or self._outlets[name][0] != chunk.layout:
-            self._outlets[name] = (chunk.layout, self._open(name, chunk.layout))
+            self._outlets[name] = (chunk.layout, self._open(name, stream, chunk.layout))
         if len(chunk):
             _, outlet = self._outlets[name]
             outlet.push_chunk(chunk.samples, [_RESERVED_TIMES.get(t, t) for t in chunk.times.tolist()])
+
+    def retire(self, name: str, stream: str) -> None:
+        self._outlets.pop(f"{name}-{stream}", None)
 
     def close(self) -> None:
         if any(outlet.have_consumers() for _, outlet in self._outlets.values()):
             time.sleep(_LINGER_S)
         self._outlets.clear()
 
-    def _open(self, name: str, layout: Layout) -> Any:
+    def _open(self, name: str, stream: str, layout: Layout) -> Any:
         # The id outlives a restart, so that inlets recover, but not a change of layout, which they would not notice.
-        digest = hashlib.sha256(repr((socket.gethostname(), name, layout)).encode()).hexdigest()[:12]
+        # A model stream may open before its labels are known, and its inlets must carry on once they are.
+        shape = len(layout.channels) if stream == "model" else layout
+        digest = hashlib.sha256(repr((socket.gethostname(), name, shape)).encode()).hexdigest()[:12]
         info = self._pylsl.StreamInfo(
             name, layout.content, len(layout.channels), layout.fs, "float32", f"streamwsf-{digest}"
         )

@@ -5,7 +5,7 @@ import threading
 import time
 from concurrent.futures import Future
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,20 @@ from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.events import Events
 from streamwsf.io.lsl import library
 from streamwsf.io.lsl.discovery import Directory, describe
+from streamwsf.io.lsl.rate import RateProbe
 
 _TIMEOUT_S = 2.0
 _RETRY_S = 0.1
 _CHECK_S = 0.25
+_QUIET_S = 1.5
 _MAX_SAMPLES = 4096
+
+
+class _Link(NamedTuple):
+    inlet: Any
+    info: Any
+    layout: Layout
+    """Its rate is 0 until measured, if the stream states none."""
 
 
 class LslSource:
@@ -29,85 +38,135 @@ class LslSource:
         self._stream = stream
         self._fs = fs
         self._events = events
-        self._closed = threading.Event()
-        self._search: Future[tuple[Any, Layout]] | None = None
-        self._inlet: Any = None
-        self._layout: Layout
-        self._check_at = 0.0
+        self._search: _Search | None = None
+        self._link: _Link | None = None
+        self._probe: RateProbe
+        self._measured_fs: float | None = None
+        self._check_at = self._heard_at = 0.0
 
     def read(self) -> Chunk | None:
-        if self._inlet is None:
-            return self._connect()
-        # Counting is much cheaper than pulling, but only a pull reports a lost stream.
         now = time.monotonic()
-        if not self._inlet.samples_available() and now < self._check_at:
+        if self._link is not None and (chunk := self._pull(self._link, now)) is not None:
+            self._heard_at = now
+            self._stop_search()
+            return chunk if chunk.layout.fs else self._measure(self._link, chunk)
+        # A device that hangs or loses power closes nothing, so a quiet stream's successor is looked for too.
+        if self._link is not None and now - self._heard_at < _QUIET_S:
+            return None
+        if self._search is None:
+            self._search = _Search(self._stream, self._fs, self._events, self._link and self._link.info)
+        if not self._search.found.done():
+            return None
+        search, self._search = self._search, None
+        link = search.found.result()
+        if self._link is not None:
+            self._events.note("disconnected", "the stream stopped answering, and another has taken its place.")
+        self._events.note("connected", f"reading {describe([link.info])} on {link.info.hostname()}.", logging.INFO)
+        self._link, self._heard_at, self._probe = link, now, RateProbe(self._measured_fs)
+        return replace(Chunk.empty(link.layout), after_loss=True) if link.layout.fs else None
+
+    def close(self) -> None:
+        self._stop_search()
+        self._link = None
+
+    def _stop_search(self) -> None:
+        if self._search is not None:
+            self._search.stopped.set()
+            self._search = None
+
+    def _pull(self, link: _Link, now: float) -> Chunk | None:
+        # Counting is much cheaper than pulling, but only a pull reports a lost stream.
+        if not link.inlet.samples_available() and now < self._check_at:
             return None
         self._check_at = now + _CHECK_S
         try:
-            samples, times = self._inlet.pull_chunk(max_samples=_MAX_SAMPLES, as_numpy=True)
+            samples, times = link.inlet.pull_chunk(max_samples=_MAX_SAMPLES, as_numpy=True)
         except self._pylsl.util.LostError:
             self._events.note("disconnected", "the stream went away.")
-            self._inlet = None
+            self.close()
             return None
-        return Chunk(self._layout, samples.astype(np.float64), times.copy()) if len(times) else None
-
-    def close(self) -> None:
-        self._closed.set()
-        self._inlet = self._search = None
-
-    def _connect(self) -> Chunk | None:
-        """Finding and opening a stream takes a second or more, so it has a thread of its own."""
-        if self._search is None:
-            self._search = Future()
-            threading.Thread(target=self._run_search, args=(self._search,), name="lsl-search").start()
-        if not self._search.done():
+        if not len(times):
             return None
-        search, self._search = self._search, None
-        self._inlet, self._layout = search.result()
-        return replace(Chunk.empty(self._layout), after_loss=True)
+        chunk = Chunk(link.layout, samples.astype(np.float64), times.copy())
+        if not (stamped := np.isfinite(times)).all():
+            self._events.note("malformed", "skipped samples whose timestamps are not finite.")
+            return chunk[stamped] if stamped.any() else None
+        return chunk
 
-    def _run_search(self, search: Future[tuple[Any, Layout]]) -> None:
+    def _measure(self, link: _Link, chunk: Chunk) -> Chunk | None:
+        if (measured := self._probe.add(chunk)) is not None:
+            self._link, self._measured_fs = link._replace(layout=measured.layout), measured.layout.fs
+            message = f"the stream states no sample rate; its timestamps show {measured.layout.fs:g} Hz."
+            self._events.note("rate_measured", message, logging.INFO)
+        return measured
+
+
+class _Search:
+    """Finding and opening a stream takes a second or more, so it has a thread of its own."""
+
+    def __init__(self, stream: str, fs: float | None, events: Events, quiet: Any) -> None:
+        """`quiet` describes the stream that is open but sends nothing, if there is one."""
+        self.found: Future[_Link] = Future()
+        self.stopped = threading.Event()
+        self._stream = stream
+        self._fs = fs
+        self._events = events
+        self._quiet = quiet
+        self._said = ""
+        threading.Thread(target=self._run, name="lsl-search").start()
+
+    def _run(self) -> None:
         try:
             directory = Directory.shared()
-            while not self._closed.wait(_RETRY_S):
+            while not self.stopped.wait(_RETRY_S):
                 streams = directory.streams()
-                if streams is not None and (info := self._choose(streams)) and (opened := self._open(info)):
-                    search.set_result(opened)
+                if streams is not None and (info := self._choose(streams)) and (link := self._open(info)):
+                    self.found.set_result(link)
                     return
         except Exception as error:
-            search.set_exception(error)
+            self.found.set_exception(error)
 
     def _choose(self, streams: list[Any]) -> Any:
         matches = [info for info in streams if info.name() == self._stream]
         matches = matches or [info for info in streams if info.source_id() == self._stream]
+        if (quiet := self._quiet) is not None:
+            others = [info for info in matches if info.uid() != quiet.uid()]
+            if matches and not others:
+                return None
+            # While the quiet stream still answers, a namesake with another source id may be another patient's.
+            matches = [info for info in others if info.source_id() == quiet.source_id() != ""] or matches
         if len(matches) == 1:
             return matches[0]
         if matches:
             message = f"several LSL streams match: {describe(matches)}. Stop one, or choose with lsl:SOURCE_ID."
-            self._events.note("ambiguous", message)
+            self._say("ambiguous", message, logging.WARNING)
         else:
             message = f"waiting for the LSL stream {self._stream!r}. In reach: {describe(streams)}."
-            self._events.note("waiting", f"{message} A stream on another machine needs --lan.", logging.INFO)
+            remedy = "Choose with lsl:NAME; a stream on another machine needs --lan."
+            self._say("waiting", f"{message} {remedy}", logging.INFO)
         return None
 
-    def _open(self, info: Any) -> tuple[Any, Layout] | None:
-        pylsl = self._pylsl
+    def _say(self, kind: str, message: str, level: int) -> None:
+        if message != self._said:
+            self._said = message
+            self._events.note(kind, message, level)
+
+    def _open(self, info: Any) -> _Link | None:
+        pylsl = library.load()
         if info.channel_format() == pylsl.cf_string:
             raise InputError(f"The LSL stream {info.name()!r} carries text. Choose a signal from `streamwsf streams`.")
         fs = self._fs or info.nominal_srate()
-        if fs == pylsl.IRREGULAR_RATE:
-            raise InputError(f"The LSL stream {info.name()!r} states no sample rate. Give it with --fs.")
-        # liblsl's own recovery would not notice a new sample rate, and its dejittering would hide gaps.
-        inlet = pylsl.StreamInlet(info, recover=False, processing_flags=pylsl.proc_clocksync)
         try:
+            # liblsl's own recovery would not notice a new sample rate, and its dejittering would hide gaps.
+            inlet = pylsl.StreamInlet(info, recover=False, processing_flags=pylsl.proc_clocksync)
             full = inlet.info(_TIMEOUT_S)
-            layout = Layout.checked(fs, _column(full, "label"), _column(full, "unit"), full.type())
+            layout = Layout.checked(fs or 1, _column(full, "label"), _column(full, "unit"), full.type())
             inlet.time_correction(_TIMEOUT_S)
             inlet.open_stream(_TIMEOUT_S)
-        except (pylsl.util.TimeoutError, pylsl.util.LostError):
-            self._events.note("unreachable", f"the LSL stream {info.name()!r} does not answer; trying again.")
+        except RuntimeError:  # Every error of pylsl's is one.
+            self._events.note("unreachable", f"the LSL stream {info.name()!r} cannot be opened; trying again.")
             return None
-        return inlet, layout
+        return _Link(inlet, info, replace(layout, fs=float(fs)))
 
 
 def _column(info: Any, key: str) -> list[str]:
