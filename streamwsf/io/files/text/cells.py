@@ -9,7 +9,8 @@ from functools import lru_cache
 SPACES = " "
 """As a separator: any run of white space."""
 COMMENT_STARTS = ("#", "%", "//")
-_MISSING = frozenset(("", "-", "--", "?", ".", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"))
+_MISSING = frozenset(("", "-", "--", "?", ".", "na", "n/a", "nan", "-nan", "null", "none"))
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|(DIV/0|VALUE|NUM|REF|NULL)!|NAME\?)")
 _NUMBER = re.compile(
     r"[-+−]?(\d[\d.,]*|\d{1,3}([ \xa0\u202f'\u2019]\d{3})+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.I
 )
@@ -40,7 +41,11 @@ def _unquoted(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or _SPREADSHEET_ERROR.fullmatch(cell) is not None
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(COMMENT_STARTS) and not _SPREADSHEET_ERROR.match(line.lstrip())
 
 
 def is_number(cell: str) -> bool:

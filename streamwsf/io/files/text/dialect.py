@@ -15,7 +15,7 @@ _SAMPLED_LINES = 40
 def find_separator(lines: list[str], path: Path) -> str:
     """From the lines that are neither blank, comments nor settings; the last of them are rows of the table."""
     numeric = [line for line in lines if re.search(r"\d", line)]
-    sample = numeric[len(numeric) // 2 :][-_SAMPLED_LINES:]
+    sample = numeric[(len(numeric) - 1) // 2 :][-_SAMPLED_LINES:]
     for separator in _SEPARATORS:
         rows = [split(line, separator) for line in sample]
         parted = [row for row in rows if len(row) > 1 and any(is_number(cell) or is_clock(cell) for cell in row)]
@@ -35,10 +35,8 @@ def _one_column_of_decimals(lines: list[str], sample: list[str], path: Path) -> 
     if not all(re.fullmatch(r"[-+]?\d+(,\d+(e[-+]?\d+)?)?", line.strip(), re.IGNORECASE) for line in sample):
         return False
     heading = next((line for line in reversed(lines) if not re.match(r"[-+\d,\s]", line)), None)
-    if heading is not None and len(split(heading, ",")) == 1:
-        return True
-    if heading is not None and not re.match("lead,", heading, re.IGNORECASE):
-        return False
+    if heading is not None:  # An Apple Watch names its one lead as a key and a value.
+        return len(split(heading, ",")) == 1 or heading.startswith("Lead,")
     if any(re.match(r"-0,|[-+]?\d+,0\d", line) for line in lines):
         return True
     fractions = {line.strip().partition(",")[2] for line in lines}

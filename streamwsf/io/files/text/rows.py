@@ -101,7 +101,7 @@ def _cell_by_cell(
             if structure.blank_is_gap or (structure.time is None and len(row) > 1):
                 table.append([math.nan] * len(columns))
             continue
-        if line.lstrip().startswith(cells.COMMENT_STARTS) and not cells.is_missing(row[0]):
+        if cells.is_comment(line):
             continue
         if len(row) < width or any(row[structure.widths[-1] :]):
             raise InputError(f"{path}, line {number}: {len(row)} cells where other rows have {width}. Mend that row.")

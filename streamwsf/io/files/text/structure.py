@@ -46,7 +46,7 @@ def find_structure(lines: list[str], path: Path) -> Structure | None:
     content = {
         index: line
         for index, line in enumerate(lines)
-        if line.strip(' \t,;|"') and not _is_comment(line) and not (index < 200 and is_setting(line))
+        if line.strip(' \t,;|"') and not cells.is_comment(line) and not (index < 200 and is_setting(line))
     }
     numeric = [line for line in content.values() if re.search(r"\d", line)]
     if not numeric:
@@ -57,7 +57,7 @@ def find_structure(lines: list[str], path: Path) -> Structure | None:
         return None
     separator = find_separator(list(content.values()), path)
     rows = {index: cells.split(line, separator) for index, line in content.items()}
-    valued = [row for row in rows.values() if any(cells.is_number(cell) or cells.is_clock(cell) for cell in row)]
+    valued = [row for row in rows.values() if any(map(_is_value, row))]
     if not valued:
         raise InputError(f"{path} holds no samples: {numeric[-1][:40]!r} is not a row of numbers.")
     width = max(Counter(map(len, valued[len(valued) // 2 - 1 :])).items(), key=lambda item: item[::-1])[0]
@@ -124,8 +124,8 @@ def find_structure(lines: list[str], path: Path) -> Structure | None:
     )
 
 
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(cells.COMMENT_STARTS)
+def _is_value(cell: str) -> bool:
+    return cells.is_number(cell) or cells.is_clock(cell)
 
 
 def _kind(column: tuple[str, ...]) -> str:
@@ -141,7 +141,7 @@ def _is_row(row: list[str], kinds: list[str]) -> bool:
     tests = {"number": cells.is_number, "clock": cells.is_clock}
     fits = [tests[kind](cell) for cell, kind in zip(row, kinds, strict=False) if kind in tests and cell]
     if all(map(cells.is_missing, row)):
-        return any(cell.lower() in ("nan", "na", "null") for cell in row)
+        return any(re.search(r"\w", cell) for cell in row)
     missing = sum(cells.is_missing(cell) for cell, kind in zip(row, kinds, strict=False) if kind in tests and cell)
     return len(kinds) - 1 <= len(row) <= len(kinds) + 1 and any(fits) and sum(fits) + missing == len(fits)
 
@@ -154,12 +154,15 @@ def _heading(lines: list[str], start: int, separator: str, kinds: list[str]) -> 
         line = lines[index]
         if not line.strip(' \t,;|"-=') or line.lower().startswith("sep="):
             continue
-        row = cells.split(line.lstrip("#%/ ") if _is_comment(line) else line, separator)
+        row = cells.split(line.lstrip("#%/ ") if cells.is_comment(line) else line, separator)
         if separator == cells.SPACES and len(row) != width:
             row = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line.lstrip("#%/ "))
         while len(row) > width and not row[-1]:
             row.pop()
-        prose = _is_comment(line) and separator in (ONE_COLUMN, cells.SPACES) and re.search("[:=]", line)
+        if not above and not cells.is_comment(line) and all(map(_is_value, row)):
+            start = index  # A row of the wrong width, which the parser will report.
+            continue
+        prose = cells.is_comment(line) and separator in (ONE_COLUMN, cells.SPACES) and re.search("[:=]", line)
         if is_setting(line) or prose or not max(width - 1, 1) <= len(row) <= width:
             break
         if len(row) < width and kinds[-1] != "text" and _last_cell(lines[start], separator):
@@ -169,7 +172,7 @@ def _heading(lines: list[str], start: int, separator: str, kinds: list[str]) -> 
         above.append((index, row + [""] * (width - len(row))))
 
     # A faulty first row must be reported, not taken for the header.
-    while len(above) > 1 and any(map(cells.is_number, above[0][1])) and all(above[1][1]):
+    while len(above) > 1 and any(map(_is_value, above[0][1])) and all(above[1][1]):
         start = above.pop(0)[0]
     if not above:
         return start, [""] * width, [""] * width
