@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamwsf.engine.results import State
-from streamwsf.io.chunk import Chunk, ChunkQueue
+from streamwsf.io.chunk import Chunk, ChunkQueue, join
 from streamwsf.io.writers.figures import new_figure
 
 _MOST_CHANNELS = 8
@@ -30,10 +30,10 @@ class Overview:
         self._waiting.push(rows)
         self._bins.append(_extremes(self._waiting.pop(len(self._waiting) // self._width * self._width), self._width))
         while sum(map(len, self._bins)) > 2 * _MOST_BINS:
-            self._bins, self._width = [_extremes(_joined(self._bins), 4)], 2 * self._width
+            self._bins, self._width = [_extremes(join(self._bins), 4)], 2 * self._width
 
     def draw(self, path: Path, title: str) -> None:
-        whole, detail = _joined([*self._bins, self._waiting.pop(len(self._waiting))]), _joined(self._detail)
+        whole, detail = join([*self._bins, self._waiting.pop(len(self._waiting))]), join(self._detail)
         labels = whole.layout.channels
         channels = [label.removesuffix(".raw") for label in labels if label.endswith(".raw")][:_MOST_CHANNELS]
         with new_figure(path, f"{title} (shaded where not locked)", (14, 0.6 + 3.4 * len(channels))) as figure:
@@ -43,10 +43,6 @@ class Overview:
                     _before_and_after(grid[2 * at : 2 * at + 2, column], rows, channel)
             for axes in grid[-1]:
                 axes.set_xlabel("Time (s)")
-
-
-def _joined(chunks: list[Chunk]) -> Chunk:
-    return Chunk(chunks[0].layout, np.vstack([c.samples for c in chunks]), np.concatenate([c.times for c in chunks]))
 
 
 def _extremes(rows: Chunk, width: int) -> Chunk:

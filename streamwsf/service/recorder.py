@@ -1,6 +1,7 @@
 """`--record`: the live output as CSV files that survive a killed process and a full disk."""
 
 import logging
+import math
 import queue
 import threading
 import time
@@ -8,10 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-import numpy as np
-
 from streamwsf.errors import InputError
-from streamwsf.io.chunk import Chunk
+from streamwsf.io.chunk import Chunk, join
 from streamwsf.io.writers.journal import Journal
 from streamwsf.service.columns import Table
 from streamwsf.service.pipeline import Pipeline
@@ -23,6 +22,8 @@ _WRITE_EVERY_S = 0.5
 _SYNC_EVERY_S = 5.0
 _MAX_WAITING = 40_000  # Chunks: 20 s of a hundred beds. A disk that is further behind has stalled.
 _CLOSE_S = 3.0
+_MOST_HELD_S = 60.0
+_CLOCK_STEP_S = 0.5  # The most that the reader lets times fall back.
 
 
 class _Take:
@@ -32,6 +33,7 @@ class _Take:
         self._name, self._path = name, path
         self._table = Table()
         self._inputs: Chunk | None = None
+        self._newest = -math.inf
         self._changed = False
         self.journal: Journal | None = None
 
@@ -40,10 +42,13 @@ class _Take:
         held = self._inputs
         if isinstance(item, Chunk):
             if held is not None and len(held) and held.layout == item.layout and held.times[-1] - item.times[0] < 1:
-                item = Chunk(item.layout, np.vstack([held.samples, item.samples]), np.r_[held.times, item.times])
-            self._inputs = item
+                item = join([held, item])
+            self._inputs = item[-round(_MOST_HELD_S * item.layout.fs) - 1 :]
         elif (rows := self._table.add(item)) is not None:
+            if rows.times[0] < self._newest - _CLOCK_STEP_S:
+                self._finish()
             self._open().add(rows)
+            self._newest = rows.times[-1]
             self._inputs = None if held is None else held[held.times > rows.times[-1]]
 
     def write(self, last: bool) -> None:
@@ -51,11 +56,16 @@ class _Take:
             self._changed = False
             self._open().write(self._table.unfinished(self._inputs[:0] if last else self._inputs))
 
-    def _open(self) -> Journal:
-        if self.journal is not None and self.journal.layout != self._table.layout:
+    def _finish(self) -> None:
+        """A file has one set of columns, and a clock that runs forward."""
+        if self.journal is not None:
             self.journal.write(Chunk.empty(self.journal.layout))
             self.journal.close()
             self.journal = None
+
+    def _open(self) -> Journal:
+        if self.journal is not None and self.journal.layout != self._table.layout:
+            self._finish()
         if self.journal is None:
             self.journal = Journal(self._path, self._table.layout)
             log.info("%s: recording to %s.", self._name, self.journal.path)

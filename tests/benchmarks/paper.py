@@ -14,7 +14,8 @@ from scipy import stats
 from scipy.io import loadmat
 
 from streamwsf import InputError
-from streamwsf.service.analysis import excerpt, report
+from streamwsf.io.writers import safely
+from streamwsf.service.analysis import excerpt
 
 # From the result files that the authors saved with their code.
 THEIR_ONE = (60, 60, 72, 59)
@@ -185,7 +186,7 @@ def main():
     rng = np.random.default_rng(0)
     try:
         for file in filter(None, [*options.ppg, *options.fantasia, options.fetal, Path(__file__)]):
-            report.check_outputs(file, [options.page])
+            safely.check_outputs(file, [options.page])
         recorded = [*(fantasia(options.fantasia) if options.fantasia else ())]
         recorded += fetal(options.fetal) if options.fetal else ()
         parts = [*head, *orders(options.runs, rng), *pulses(options.ppg, options.shapes, rng), *recorded]

@@ -1,6 +1,7 @@
 import resource
 import signal
 from contextlib import closing
+from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -60,17 +61,30 @@ def test_samples_still_inside_the_engines_are_on_disk_and_are_filled_in_later(tm
         )
 
 
-def test_each_source_and_each_change_of_channels_gets_a_file(tmp_path):
+def test_each_source_and_each_change_of_channels_or_clock_gets_a_file(tmp_path):
     chunks, sinks = list(simulator.noisy_recording(1, 3)), []
     changed = Chunk(Layout(250, ("II",), ("mV",)), chunks[2].samples[:, :1], chunks[2].times)
-    pipelines = beds(sinks, **{"a/../b": chunks, "c": [*chunks[:2], changed]})
+    pipelines = beds(
+        sinks,
+        **{
+            "a/../b": chunks,
+            "c": [*chunks[:2], changed],
+            "d": [*chunks, replace(chunks[0], times=chunks[0].times - 3600)],
+        },
+    )
     with closing(Recorder(tmp_path / "ward.csv", pipelines)) as recorder:
         sinks.append(recorder)
         play(pipelines)
         for pipeline in pipelines:
             pipeline.end()
     sizes = {path.name: (len(load(path)), len(load(path).dtype)) for path in tmp_path.iterdir()}
-    assert sizes == {"ward-a%2F..%2Fb.csv": (750, 19), "ward-c.csv": (500, 19), "ward-c-2.csv": (250, 7)}
+    assert sizes == {
+        "ward-a%2F..%2Fb.csv": (750, 19),
+        "ward-c.csv": (500, 19),
+        "ward-c-2.csv": (250, 7),
+        "ward-d.csv": (750, 19),
+        "ward-d-2.csv": (250, 19),
+    }
 
 
 @pytest.mark.parametrize(
