@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from streamwsf.engine.denoiser import Denoiser
     from streamwsf.engine.results import Block, Component, State, WaveShape
     from streamwsf.errors import InputError
+    from streamwsf.io.subscriber import Message, Subscriber
     from streamwsf.offline.analysis import analyze
     from streamwsf.offline.results import Analysis, FittedComponent
 
@@ -19,7 +20,9 @@ __all__ = [
     "Denoiser",
     "FittedComponent",
     "InputError",
+    "Message",
     "State",
+    "Subscriber",
     "WaveShape",
     "analyze",
 ]
@@ -32,7 +35,9 @@ _HOMES = {
     "Denoiser": "engine.denoiser",
     "FittedComponent": "offline.results",
     "InputError": "errors",
+    "Message": "io.subscriber",
     "State": "engine.results",
+    "Subscriber": "io.subscriber",
     "WaveShape": "engine.results",
     "analyze": "offline.analysis",
 }

@@ -1,11 +1,13 @@
 """The command line. Each command imports its work when it runs, so that `--help` stays quick."""
 
 import logging
+import sys
 from collections.abc import Sequence
 
 from cyclopts import App
 
 from streamwsf.cli.analyze import analyze
+from streamwsf.cli.dashboard import dashboard, with_default_port
 from streamwsf.cli.demo import demo
 from streamwsf.cli.denoise import denoise
 from streamwsf.cli.process import log_to_stderr
@@ -25,11 +27,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         result_action="return_value",
         suppress_keyboard_interrupt=False,
     )
-    for command in (demo, run, denoise, analyze, replay, streams):
+    for command in (demo, run, denoise, analyze, replay, streams, dashboard):
         app.command(command)
     with log_to_stderr():
         try:
-            app(arguments)
+            app(with_default_port(sys.argv[1:] if arguments is None else arguments))
         except InputError as error:
             log.error("%s", error)
             return 1

@@ -1,7 +1,11 @@
 """`streamwsf demo`."""
 
 import logging
+from typing import Annotated
 
+from cyclopts import Parameter
+
+from streamwsf.cli.dashboard import DEFAULT_PORT, LocalDashboard
 from streamwsf.cli.flags import Seconds
 from streamwsf.cli.process import stop_on_signal
 from streamwsf.errors import InputError
@@ -9,8 +13,21 @@ from streamwsf.errors import InputError
 log = logging.getLogger(__name__)
 
 
-def demo(*, seconds: Seconds = None) -> None:
-    """Denoise a simulated patient live, publish on LSL and ZeroMQ, and report the SNR before and after."""
+def demo(
+    *,
+    seconds: Seconds = None,
+    dashboard: str | None = None,
+    no_dashboard: Annotated[bool, Parameter(negative=())] = False,
+) -> None:
+    """Denoise a simulated patient live, to the dashboard, LSL and ZeroMQ, and report the SNR before and after.
+
+    Parameters
+    ----------
+    dashboard
+        Where to serve the dashboard: `PORT` or `HOST:PORT`. By default 8642, or a free port if that is taken.
+    no_dashboard
+        Serve none.
+    """
     if seconds is not None and not seconds > 0:
         raise InputError(f"--seconds must be more than 0, not {seconds:g}.")
 
@@ -20,9 +37,15 @@ def demo(*, seconds: Seconds = None) -> None:
     from streamwsf.service.readings import Readings
 
     readings, score = Readings(), Score()
-    with open_demo(seconds, [readings, score]) as pipeline, stop_on_signal() as stopped, show_status(readings):
+    page = LocalDashboard(None if no_dashboard else dashboard or DEFAULT_PORT, any_port=dashboard is None)
+    with (
+        page.serving(),
+        open_demo(seconds, [readings, score, *page.sinks]) as pipeline,
+        stop_on_signal() as stopped,
+        show_status(readings),
+    ):
         log.info("A simulated patient with wander, hum and muscle noise. Ctrl-C stops and shows the score.")
-        serve([pipeline], stopped)
+        serve([pipeline], page.watch([pipeline], stopped))
     print("SNR against the simulator's truth, over the whole run:")
     for channel, (before, after) in score.snr_db().items():
         print(f"  {channel:<4} {before:5.1f} dB before, {after:5.1f} dB after ({after - before:+.1f} dB)")

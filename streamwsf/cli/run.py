@@ -6,6 +6,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from streamwsf.cli.dashboard import LocalDashboard
 from streamwsf.cli.engine_flags import DEFAULTS, EngineFlags
 from streamwsf.cli.flags import Lan, Name, Seconds, Zmq, ZmqAllow, ZmqKey, given
 from streamwsf.cli.process import stop_on_signal
@@ -27,6 +28,7 @@ def run(
     zmq_allow: ZmqAllow = None,
     server_key: str | None = None,
     lan: Lan = False,
+    dashboard: str | None = None,
     record: str | None = None,
     seconds: Seconds = None,
 ) -> None:
@@ -42,12 +44,23 @@ def run(
         Publish over LSL.
     server_key
         The `.key` file of a `zmq:` source that uses CURVE. Needs --zmq-key.
+    dashboard
+        Serve the live monitor, metrics and JSON, at `PORT` or `HOST:PORT`. Alone, at 127.0.0.1:8642.
     record
         Also write the raw and denoised samples to this CSV file, which must not exist yet.
     """
     from streamwsf.service.config import build_config, load_config
 
-    shared = given(lsl=lsl, zmq=zmq, zmq_key=zmq_key, zmq_allow=zmq_allow, lan=lan, record=record, seconds=seconds)
+    shared = given(
+        lsl=lsl,
+        zmq=zmq,
+        zmq_key=zmq_key,
+        zmq_allow=zmq_allow,
+        lan=lan,
+        dashboard=dashboard,
+        record=record,
+        seconds=seconds,
+    )
     own = given(input=source, name=name, server_key=server_key) | engine.as_keys()
     if config is not None and own:
         raise InputError(f"With --config, each source is described in the file. Set {', '.join(own)} there.")
@@ -60,8 +73,13 @@ def run(
     from streamwsf.service.loop import serve
     from streamwsf.service.readings import Readings
 
-    readings = Readings()
-    with open_pipelines(settings, [readings]) as pipelines, stop_on_signal() as stopped, show_status(readings):
-        if not settings.lsl and settings.zmq is None and settings.record is None:
+    readings, page = Readings(), LocalDashboard(None if settings.dashboard is None else str(settings.dashboard))
+    with (
+        page.serving(),
+        open_pipelines(settings, [readings, *page.sinks]) as pipelines,
+        stop_on_signal() as stopped,
+        show_status(readings),
+    ):
+        if not (settings.lsl or settings.zmq or settings.record or page.sinks):
             log.info("Nothing is published. Add --lsl or --zmq ENDPOINT for that.")
-        serve(pipelines, stopped, settings.seconds)
+        serve(pipelines, page.watch(pipelines, stopped), settings.seconds)

@@ -8,9 +8,10 @@ import msgspec
 import numpy as np
 
 from streamwsf.errors import InputError
-from streamwsf.io.chunk import Chunk, Layout
+from streamwsf.io.chunk import MAX_CHANNELS, Chunk, Layout
 
 VERSION = 1
+SAMPLE_STREAMS = ("denoised", "model", "raw")
 MAX_FRAME_BYTES = 16 * 2**20
 _MAX_TIME_S = 1e11  # Above any date in seconds, below today's in milliseconds.
 _SHORT_HEADER_BYTES = 4096
@@ -31,6 +32,24 @@ class _Header(_Versioned):
     count: Annotated[int, msgspec.Meta(ge=0)]
 
 
+_Numbers = Annotated[list[float | None], msgspec.Meta(max_length=1024)]
+
+
+class _Shape(msgspec.Struct):
+    order: int
+    cycle: _Numbers
+    criterion: str
+    curve: _Numbers
+    frequencies_hz: _Numbers
+    spectrum: _Numbers
+    ridge_hz: float | None
+
+
+class _Shapes(_Versioned):
+    channels: Annotated[list[str], msgspec.Meta(max_length=MAX_CHANNELS)]
+    shapes: list[_Shape]
+
+
 class Message(NamedTuple):
     run: str
     seq: int
@@ -39,6 +58,12 @@ class Message(NamedTuple):
 
 def topic(name: str, stream: str) -> bytes:
     return f"{name.replace('%', '%25').replace('/', '%2F')}/{stream}".encode()
+
+
+def parse_topic(topic: bytes) -> tuple[str, str]:
+    """The name and the stream."""
+    name, _, stream = topic.decode(errors="replace").rpartition("/")
+    return name.replace("%2F", "/").replace("%25", "%"), stream
 
 
 def encode_samples(run: str, seq: int, chunk: Chunk) -> list[bytes]:
@@ -81,8 +106,21 @@ def decode_samples(frames: Sequence[bytes]) -> Message:
 def encode_shapes(run: str, seq: int, shapes: Mapping[str, object]) -> list[bytes]:
     """The frame that follows the topic, from a dataclass per channel. NaN becomes null, a complex number [re, im]."""
     body = {"version": VERSION, "run": run, "seq": seq, "channels": list(shapes), "shapes": list(shapes.values())}
-    return [msgspec.json.encode(body, enc_hook=_plain)]
+    return [msgspec.json.encode(body, enc_hook=plain)]
 
 
-def _plain(value: Any) -> object:
+def decode_shapes(frames: Sequence[bytes]) -> dict[str, dict[str, Any]]:
+    """Each channel's shape, as far as a dashboard draws it."""
+    try:
+        (body,) = (msgspec.json.decode(frame, type=_Shapes) for frame in frames)
+        shapes = dict(zip(body.channels, map(msgspec.structs.asdict, body.shapes), strict=True))
+    except (msgspec.DecodeError, ValueError, RecursionError) as error:
+        raise InputError(f"The shapes are not valid: {error}.") from None
+    if body.version != VERSION:
+        raise InputError(f"The shapes have format version {body.version}; this release reads version {VERSION}.")
+    return shapes
+
+
+def plain(value: Any) -> object:
+    """What JSON can hold of a NumPy value or a complex number."""
     return [value.real, value.imag] if type(value) is complex else value.tolist()

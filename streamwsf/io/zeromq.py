@@ -3,32 +3,25 @@
 import logging
 import math
 import secrets
-import time
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from streamwsf.errors import InputError
 from streamwsf.io import wire
 from streamwsf.io.chunk import Chunk
-from streamwsf.io.curve import ClientKeys, ServerKeys, secure_client, secure_server
+from streamwsf.io.curve import ClientKeys, ServerKeys, secure_server
 from streamwsf.io.events import Events
+from streamwsf.io.subscription import ENDPOINT_EXAMPLE, QUEUE_MESSAGES, Subscription
 
 log = logging.getLogger(__name__)
 
-_EXAMPLE = "An endpoint looks like tcp://127.0.0.1:5556."
 _LINGER_MS = 300  # Enough to deliver the last samples; a stalled subscriber cannot hold up the exit for longer.
-_QUEUE_MESSAGES = 10_000  # Per subscriber: a few seconds of a hundred beds.
-_CHECK_S = 0.25
 _MOST_SKIPPED = 32  # In one read, so that a flood of bad messages neither backs up nor holds up other sources.
 _REPEAT_S = 10.0
-_REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-# A publisher that loses power closes nothing. The kernel's probes notice, and go on while this process is stalled.
-_KEEPALIVE = {zmq.TCP_KEEPALIVE: 1, zmq.TCP_KEEPALIVE_IDLE: 2, zmq.TCP_KEEPALIVE_INTVL: 2, zmq.TCP_KEEPALIVE_CNT: 5}
 
 
 class ZmqSource:
@@ -37,37 +30,26 @@ class ZmqSource:
     def __init__(
         self, endpoint: str, name: str, fs: float | None, events: Events, keys: ClientKeys | None = None
     ) -> None:
-        self._keys = keys
-        self._endpoint = endpoint
         self._topic = wire.topic(name, "raw")
+        self._subscription = Subscription(endpoint, self._topic, events, keys)
         self._fs = fs
         self._events = events
-        self._socket: zmq.Socket[bytes] | None = None
-        self._monitor: zmq.Socket[bytes]
-        self._check_at = 0.0
         self._expected: tuple[str, int] | None = None
-        self._newest = math.nan
-        self._announced = False
+        self._newest, self._connection = math.nan, 0
 
     def read(self) -> Chunk | None:
-        if self._socket is None:
-            self._socket = self._connect()
         for _ in range(_MOST_SKIPPED):
-            if not self._socket.get(zmq.EVENTS):
-                self._close_if_disconnected()
+            if (frames := self._subscription.receive()) is None:
                 break
-            topic, *frames = self._socket.recv_multipart()
+            if self._connection != self._subscription.connections:
+                self._newest, self._connection = math.nan, self._subscription.connections
             # Subscriptions match by prefix.
-            if topic == self._topic and (chunk := self._accept(frames)) is not None:
+            if frames[0] == self._topic and (chunk := self._accept(frames[1:])) is not None:
                 return chunk if self._fs is None else replace(chunk, layout=replace(chunk.layout, fs=self._fs))
         return None
 
     def close(self) -> None:
-        if self._socket is not None:
-            self._socket.disable_monitor()
-            self._monitor.close(linger=0)
-            self._socket.close(linger=0)
-            self._socket = None
+        self._subscription.close()
 
     def _accept(self, frames: list[bytes]) -> Chunk | None:
         try:
@@ -91,46 +73,6 @@ class ZmqSource:
             self._newest = chunk.times[-1]
         return chunk
 
-    def _connect(self) -> zmq.Socket[bytes]:
-        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
-        socket.set(zmq.MAXMSGSIZE, wire.MAX_FRAME_BYTES)
-        socket.set(zmq.RCVHWM, _QUEUE_MESSAGES)
-        for option, value in _KEEPALIVE.items():
-            socket.set(option, value)
-        if self._keys is not None:
-            secure_client(socket, self._keys)
-        socket.subscribe(self._topic)
-        # Descriptors are reused, and the default monitor address with them, sooner than the old one is released.
-        self._monitor = socket.get_monitor_socket(
-            zmq.EVENT_DISCONNECTED | _REFUSALS, f"inproc://{secrets.token_hex(8)}"
-        )
-        self._socket = socket
-        try:
-            socket.connect(self._endpoint)
-        except zmq.ZMQError as error:
-            self.close()
-            raise InputError(
-                f"Cannot connect to {self._endpoint!r}: {zmq.strerror(error.errno or 0)}. {_EXAMPLE}"
-            ) from None
-        self._newest = math.nan
-        if not self._announced:
-            self._announced = True
-            self._events.note("waiting", f"waiting for {self._topic.decode()} at {self._endpoint}.", logging.INFO)
-        return socket
-
-    def _close_if_disconnected(self) -> None:
-        """ZeroMQ never reconnects after an oversize frame, so every disconnection gets a new socket."""
-        now = time.monotonic()
-        if now >= self._check_at:
-            self._check_at = now + _CHECK_S
-            if self._monitor.poll(0):
-                if recv_monitor_message(self._monitor)["event"] & _REFUSALS:
-                    remedy = "If it uses CURVE, check --server-key, and that it allows our --zmq-key."
-                    self._events.note("refused", f"{self._endpoint} did not accept the connection. {remedy}")
-                else:
-                    self._events.note("disconnected", "the publisher went away, or sent a frame over 16 MiB.")
-                self.close()
-
 
 class ZmqPublisher:
     """One PUB socket for every source of the process."""
@@ -143,7 +85,7 @@ class ZmqPublisher:
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.PUB)
         self._socket.set(zmq.LINGER, _LINGER_MS)
-        self._socket.set(zmq.SNDHWM, _QUEUE_MESSAGES)
+        self._socket.set(zmq.SNDHWM, QUEUE_MESSAGES)
         self._socket.set(zmq.MAXMSGSIZE, 4096)  # All that a subscriber sends is its topics.
         if keys is not None:
             secure_server(self._socket, keys, self.events)
@@ -151,7 +93,9 @@ class ZmqPublisher:
             self._socket.bind(endpoint)
         except zmq.ZMQError as error:
             self.close()
-            remedy = "Stop what is using it, or choose another port." if error.errno == zmq.EADDRINUSE else _EXAMPLE
+            remedy = (
+                "Stop what is using it, or choose another port." if error.errno == zmq.EADDRINUSE else ENDPOINT_EXAMPLE
+            )
             raise InputError(f"Cannot publish on {endpoint!r}: {zmq.strerror(error.errno or 0)}. {remedy}") from None
         self.endpoint = self._socket.get_string(zmq.LAST_ENDPOINT)
         self._run = secrets.token_hex(4)

@@ -70,6 +70,7 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     zmq_key: str | None = None
     zmq_allow: tuple[str, ...] = ()
     lan: bool = False
+    dashboard: int | str | None = None
     record: Annotated[str, msgspec.Meta(min_length=1)] | None = None
     seconds: _Positive | None = None
 

@@ -1,7 +1,8 @@
 """The engines for one source's channels of one profile."""
 
 import math
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -63,12 +64,13 @@ class Group:
         samples = chunk.samples[:, self._columns]
         self._held.push(Chunk(self._layout, samples, chunk.times))
         self._last_input, self._silent_rows = float(chunk.times[-1]), 0
+        started = time.perf_counter()
         blocks = [denoiser.process(x) for denoiser, x in zip(self._denoisers, samples.T, strict=True)]
-        return self._output(blocks, current=True)
+        return self._output(blocks, self._wave_shapes, time.perf_counter() - started)
 
     def flush(self) -> Output | None:
         """Give out the samples still held, and be ready for a new run."""
-        output = self._output([denoiser.flush() for denoiser in self._denoisers], current=False)
+        output = self._output([denoiser.flush() for denoiser in self._denoisers], None, 0.0)
         self._denoisers = [self._new_denoiser() for _ in self._columns]
         return output
 
@@ -92,7 +94,9 @@ class Group:
     def _model_only(self, model: Chunk) -> Output:
         return Output(self._name, Chunk.empty(self._layout), Chunk.empty(self._denoised_layout), model)
 
-    def _output(self, blocks: list[Block], current: bool) -> Output | None:
+    def _output(
+        self, blocks: list[Block], shapes: Callable[[], dict[str, WaveShape]] | None, engine_s: float
+    ) -> Output | None:
         if not len(blocks[0]):
             return None
         raw = self._held.pop(len(blocks[0]))
@@ -110,7 +114,7 @@ class Group:
         if len(model) and model.times[0] <= self._silent_until:
             # These moments were already reported as silent, and a stream's time must not run backwards.
             model = model[model.times > self._silent_until]
-        return Output(self._name, raw, denoised, model, tuple(blocks), self._wave_shapes if current else None)
+        return Output(self._name, raw, denoised, model, tuple(blocks), shapes, engine_s, len(raw) // self._hop)
 
     def _wave_shapes(self) -> dict[str, WaveShape]:
         pairs = zip(self._layout.channels, self._denoisers, strict=True)

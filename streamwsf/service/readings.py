@@ -1,7 +1,11 @@
 """The latest figures of every channel, for whatever displays them."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from streamwsf.engine.results import State
 from streamwsf.service.sinks import MODEL_FIELDS, Output, Sink
@@ -36,8 +40,18 @@ class Readings(Sink):
             if not len(output.model):
                 readings += [Reading(name, channel) for channel in channels]
                 continue
-            for channel, values in zip(channels, output.model.samples[-1].reshape(len(channels), -1), strict=True):
-                row = dict(zip(MODEL_FIELDS, values.tolist(), strict=True))
-                state = State(int(row["state"]))
-                readings.append(Reading(name, channel, state, row["rate"], int(row["order"]), row["quality"]))
+            readings += read_row(name, channels, output.model.samples[-1])
         return readings
+
+
+def read_row(name: str, channels: Sequence[str], row: NDArray[np.float64]) -> list[Reading]:
+    """A row of a model stream. One that makes no sense reads as NO_SIGNAL."""
+    readings = []
+    for channel, values in zip(channels, row.reshape(len(channels), -1).tolist(), strict=True):
+        fields = dict(zip(MODEL_FIELDS, values, strict=True))
+        if fields["state"] in tuple(State) and math.isfinite(fields["order"]):
+            state, order = State(int(fields["state"])), int(fields["order"])
+            readings.append(Reading(name, channel, state, fields["rate"], order, fields["quality"]))
+        else:
+            readings.append(Reading(name, channel, State.NO_SIGNAL))
+    return readings

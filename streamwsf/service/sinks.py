@@ -33,6 +33,9 @@ class Output:
     """Each channel's engine output for those samples."""
     wave_shapes: Callable[[], dict[str, WaveShape]] | None = None
     """Computes each channel's current shape, if called before `write` returns. None when there is no current one."""
+    engine_s: float = 0.0
+    hops: int = 0
+    """The engines took `engine_s` for this many hops."""
     stand_in: bool = False
     """The source has yet to describe itself: the channels are a guess, and only `model` means anything."""
 

@@ -1,0 +1,1 @@
+"""The live monitor page, and the metrics and JSON that other dashboards read."""

@@ -1,0 +1,56 @@
+"""The board in Prometheus's text format."""
+
+from collections.abc import Iterator
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
+
+from streamwsf.dashboard.board import Board
+
+# These are reported as 0 until they happen, so that increase() sees the first one.
+_EXPECTED_EVENTS = (
+    "gap",
+    "missed",
+    "repeated",
+    "malformed",
+    "jump",
+    "silent",
+    "stalled",
+    "failed",
+    "recording_stopped",
+)
+_CHANNEL_GAUGES = {
+    "rate": ("streamwsf_rate_per_minute", "Cycles per minute; NaN unless locked."),
+    "order": ("streamwsf_order", "Harmonics in the wave shape; 0 unless locked."),
+    "quality": ("streamwsf_quality", "How far the output can be trusted, from 0 to 1."),
+    "state": ("streamwsf_state", "0 WARMUP, 1 LOCKED, 2 NO_RHYTHM, 3 NO_SIGNAL."),
+}
+
+
+class Metrics:
+    def __init__(self, board: Board) -> None:
+        self._board = board
+
+    def text(self) -> bytes:
+        return generate_latest(self)
+
+    def collect(self) -> Iterator[Metric]:
+        board = self._board
+        gauges = {key: GaugeMetricFamily(*text, labels=("stream", "channel")) for key, text in _CHANNEL_GAUGES.items()}
+        lag = GaugeMetricFamily("streamwsf_lag_seconds", "Age of the newest denoised sample.", labels=("stream",))
+        hop = SummaryMetricFamily("streamwsf_hop_seconds", "The engines' time for a hop.", labels=("stream",))
+        for stream in list(board.streams.values()):
+            with board.lock:
+                readings, lag_s = stream.readings(board.clock()), board.lag_s(stream)
+            for reading in readings:
+                for key, gauge in gauges.items():
+                    gauge.add_metric((stream.name, reading.channel), getattr(reading, key))
+            if readings:
+                lag.add_metric((stream.name,), lag_s)
+            if stream.hops:
+                hop.add_metric((stream.name,), stream.hops, stream.engine_s)
+        events = CounterMetricFamily("streamwsf_events", "What has happened to a source.", labels=("source", "kind"))
+        for name, source in list(board.events.items()):
+            for kind, count in (dict.fromkeys(_EXPECTED_EVENTS, 0) | source.counts.copy()).items():
+                events.add_metric((name, kind), count)
+        yield from (*gauges.values(), lag, hop, events)

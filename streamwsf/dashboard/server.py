@@ -1,0 +1,119 @@
+"""The web server, on a thread of its own.
+
+The page asks for what it has not had, and asks again once it has the answer. So a slow or hidden browser costs nothing.
+"""
+
+import logging
+import os
+import re
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import msgspec
+import uvicorn
+from starlette.applications import Starlette
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from streamwsf.dashboard import views
+from streamwsf.dashboard.board import Board
+from streamwsf.dashboard.guard import Guard, is_loopback
+from streamwsf.dashboard.metrics import Metrics
+from streamwsf.errors import InputError
+from streamwsf.io import wire
+
+log = logging.getLogger(__name__)
+
+TOKEN_VARIABLE = "STREAMWSF_TOKEN"
+_TOKEN = re.compile(r"[\w.~-]{16,256}", re.ASCII)
+_ADDRESS = re.compile(r"(?:\[?(?P<host>[^\[\]]+?)\]?:)?(?P<port>\d{1,5})", re.ASCII)
+_ALIVE_S = 2.0
+_MOST_CONNECTIONS = 128
+
+
+def application(board: Board, token: str | None) -> Guard:
+    metrics = Metrics(board)
+
+    async def streams(request: Request) -> Response:
+        return _json(views.current(board))
+
+    async def live(request: Request) -> Response:
+        try:
+            cursors = msgspec.json.decode(request.query_params.get("had", "[]"), type=list[views.Cursor])
+        except (msgspec.DecodeError, RecursionError) as error:
+            return PlainTextResponse(f"`had` is not valid: {error}.", 400)
+        return _json(views.increments(board, cursors, "detail" in request.query_params))
+
+    async def prometheus(request: Request) -> Response:
+        return Response(metrics.text(), media_type="text/plain; version=0.0.4")
+
+    async def health(request: Request) -> Response:
+        alive = board.clock() - board.ticked_at < _ALIVE_S
+        return PlainTextResponse("ok\n" if alive else "starting or stalled\n", 200 if alive else 503)
+
+    routes = [
+        Route("/api/streams", streams),
+        Route("/metrics", prometheus),
+        Route("/healthz", health),
+        Route("/page/live", live),
+        Mount("/", StaticFiles(directory=Path(__file__).parent / "static", html=True)),
+    ]
+    return Guard(Starlette(routes=routes), token)
+
+
+def _json(body: object) -> Response:
+    return Response(msgspec.json.encode(body, enc_hook=wire.plain), media_type="application/json")
+
+
+@contextmanager
+def serving(board: Board, address: str, any_port: bool = False) -> Iterator[str]:
+    """Serve at `[HOST:]PORT`, and yield the page's URL. With `any_port`, a taken port gives way to a free one."""
+    found = _ADDRESS.fullmatch(address)
+    if found is None or int(found["port"]) > 65_535:
+        raise InputError(
+            f"The dashboard's address is PORT or HOST:PORT, such as 8642 or 0.0.0.0:8642, not {address!r}."
+        )
+    host, port, token = found["host"] or "127.0.0.1", int(found["port"]), os.environ.get(TOKEN_VARIABLE) or None
+    if not (_TOKEN.fullmatch(token) if token else is_loopback(host)):
+        raise InputError(
+            f"A dashboard that other machines can reach needs a token. Set {TOKEN_VARIABLE} to 16 or more letters and "
+            "digits, such as the output of: python -c 'import secrets; print(secrets.token_hex())'"
+        )
+    config = uvicorn.Config(
+        application(board, token),
+        log_config=None,
+        log_level="critical",
+        access_log=False,
+        lifespan="off",
+        ws="none",
+        proxy_headers=False,
+        limit_concurrency=_MOST_CONNECTIONS,
+    )
+    server = uvicorn.Server(config)
+    with _listen(host, port, any_port) as listener:
+        thread = threading.Thread(target=server.run, args=([listener],), name="dashboard", daemon=True)
+        url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
+        thread.start()
+        log.info("The dashboard is at %s%s", url, f"?token=${TOKEN_VARIABLE}" if token else "")
+        try:
+            yield url
+        finally:
+            server.should_exit = server.force_exit = True
+            thread.join(1)
+
+
+def _listen(host: str, port: int, any_port: bool) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, UnicodeError) as error:
+        if any_port and port:
+            return _listen(host, 0, False)
+        reason = os.strerror(number) if (number := getattr(error, "errno", None) or 0) > 0 else "no such host"
+        raise InputError(
+            f"Cannot serve the dashboard at {host}:{port}: {reason}. Give --dashboard another port."
+        ) from None
