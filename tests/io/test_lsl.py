@@ -94,4 +94,4 @@ def test_an_outlet_describes_its_channels_and_keeps_the_stamps_that_liblsl_reser
         publisher.send(name, "denoised", Chunk(layout, np.ones((3, 1)), np.array([-1.0, 0.0, 1.0])))
         assert inlet.pull_chunk(30, 3)[1] == pytest.approx([-1, 0, 1], abs=1e-6)
         info = inlet.info()
-    assert (info.get_channel_labels(), info.get_channel_units(), info.type()) == (["<II>"], ["µV"], "ECG")
+    assert (info.get_channel_labels(), info.get_channel_units(), info.type()) == (["<II>"], ["uV"], "ECG")

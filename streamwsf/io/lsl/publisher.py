@@ -18,6 +18,12 @@ _BUFFER_S = 60  # What a stalled consumer may fall behind.
 _RESERVED_TIMES = {0.0: 1e-9, -1.0: -1.0 + 1e-9}
 
 
+def _for_mne(units: tuple[str, ...]) -> list[str]:
+    """mne-lsl takes microvolts with a mu for volts, and every channel for volts if one has no unit."""
+    blank = "unknown" if any(units) else ""
+    return ["uV" if unit in ("\N{MICRO SIGN}V", "\N{GREEK SMALL LETTER MU}V") else unit or blank for unit in units]
+
+
 class LslPublisher:
     """An outlet per stream: `NAME` for raw samples, otherwise `NAME-<stream>`."""
 
@@ -50,7 +56,7 @@ class LslPublisher:
             name, layout.content, len(layout.channels), layout.fs, "float32", f"streamwsf-{digest}"
         )
         info.set_channel_labels(list(layout.channels))
-        info.set_channel_units(list(layout.units))
+        info.set_channel_units(_for_mne(layout.units) if stream == "denoised" else list(layout.units))
         info.set_channel_types(layout.content or "misc")
         try:
             outlet = self._pylsl.StreamOutlet(info, max_buffered=_BUFFER_S)
