@@ -70,7 +70,8 @@ def simulate(seed: int) -> Iterator[tuple[Chunk, Chunk]]:
 def noisy_recording(seed: int, seconds: float | None) -> Recording:
     for _, noisy in simulate(seed):
         if seconds is not None and noisy.times[-1] >= seconds:
-            yield noisy[noisy.times < seconds]
+            if noisy.times[0] < seconds:
+                yield noisy[noisy.times < seconds]
             return
         yield noisy
 

@@ -39,7 +39,6 @@ export class Channel {
     const present = state === "LOCKED" || state === "NO_RHYTHM";
     const grade = !present ? "" : quality >= 0.75 ? "good" : quality >= 0.5 ? "fair" : "poor";
     Object.assign(this.element.dataset, { state, quality: grade });
-    this.sweep.locked = state === "LOCKED";
     this.#write(".state", STATES[state]);
     this.#write(".rate", state === "LOCKED" && rate !== null ? rate.toFixed(0) : "––");
     this.#write(".order", state === "LOCKED" ? `${order} harmonic${order === 1 ? "" : "s"}` : "");

@@ -69,10 +69,10 @@ function tile(name, streams) {
   return link;
 }
 
-/** All of a bed's traces stop at one moment, which the slowest of them has reached. */
+/** All of a bed's traces stop at one moment, the newest that was on the screen. */
 function pause(on) {
   const streams = streamsOf(view.channels);
-  const moment = Math.min(...streams.map((stream) => stream.playhead).filter(Number.isFinite));
+  const moment = Math.max(...streams.map((stream) => stream.playhead).filter(Number.isFinite));
   pausedAt = on && Number.isFinite(moment) ? moment : null;
   for (const channel of view.channels) channel.frozen = pausedAt === null ? null : channel.stream.copy();
   document.body.classList.toggle("paused", pausedAt !== null);

@@ -2,7 +2,7 @@
 
 const LOCKED = 1;
 const NO_SIGNAL = 3;
-const ERASED = 0.025; // of the width, ahead of the pen
+const ERASED_PX = 26; // ahead of the pen, so that nobody reads an interval across the break
 const [GRID, FINE_GRID, TEXT, RAW] = ["#22303e", "#18222c", "#8c9bab", "#5c6b7b"];
 
 /** The greatest of 1, 2 and 5 times a power of ten that is at most `value`. */
@@ -37,10 +37,10 @@ export class Sweep {
 
     // A slow signal has a long hop, and gets a slow sweep.
     const seconds = Math.max(Math.round(width / 130), 3) * Math.max(Math.min(Math.round(10 * stream.hop_s), 5), 1);
-    const start = end - seconds * (paused ? 1 : 1 - ERASED);
+    const start = end - seconds * (paused ? 1 : 1 - ERASED_PX / width);
     const origin = paused ? start : Math.floor(end / seconds) * seconds;
     const x = (time) => (((time - origin) / seconds + (time < origin ? 1 : 0)) * width);
-    const [low, high] = this.#fit(stream.denoised, values, start, end);
+    const [low, high] = this.#fit(stream.denoised, values, start, end, channel.state === "LOCKED" && !paused);
     const [top, bottom] = this.detailed ? [24, height - 24] : [8, height - 4];
     const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
     const view = { pen, width, height, seconds, start, end, x, y };
@@ -49,16 +49,23 @@ export class Sweep {
     this.#shade(view, stream, channel.label);
     const raw = stream.raw.columns.get(channel.label);
     if (this.detailed && raw) {
-      const level = this.#levelOf(stream.raw, raw, start, end);
+      const level = this.#levelOf(stream.raw, raw, start, end, paused ? 1 : 0.02);
       this.#line({ ...view, y: (value) => y(value - level) }, stream.raw, raw, RAW, 1, stream.fs);
     }
     this.#line(view, stream.denoised, values, this.colour, this.detailed ? 2 : 1.4, stream.fs);
     if (this.detailed) this.#scales(view, roundDown(0.6 * (high - low)), channel.unit, Boolean(raw));
+    if (!paused) {
+      pen.fillStyle = RAW;
+      pen.fillRect(x(end) + 3, 0, 2, height);
+    }
     if (paused && this.#pointer !== null) this.#readout(view, stream, channel, values);
   }
 
-  /** The range grows at once, so that no beat is cut off, and shrinks only when it is much too wide. */
-  #fit(series, values, start, end) {
+  /**
+   * The range grows at once, so that no beat is cut off. It shrinks slowly and only during a lock, or the noise of an
+   * asystole would be blown up to the size of beats.
+   */
+  #fit(series, values, start, end, mayShrink) {
     let [least, most] = [Infinity, -Infinity];
     for (let i = series.indexAt(start), stop = series.indexAt(end + 0.3); i < stop; i++) {
       if (values[i] < least) least = values[i];
@@ -66,24 +73,26 @@ export class Sweep {
     }
     const [low, high] = this.#range;
     const span = most - least;
-    if (span > 0 && !(least >= low && most <= high)) this.#range = [least - 0.12 * span, most + 0.12 * span];
-    // Slowly, or the noise of an asystole would be blown up to the size of beats while someone watches.
-    else if (span > 0 && span < 0.5 * (high - low) && this.locked) this.#range = [low + 0.01 * (least - low), high + 0.01 * (most - high)];
+    if (span > 0 && !(least >= low && most <= high)) {
+      this.#range = [least - 0.12 * span, most + 0.12 * span];
+    } else if (span > 0 && span < 0.5 * (high - low) && mayShrink) {
+      this.#range = [low + 0.01 * (least - low), high + 0.01 * (most - high)];
+    }
     return Number.isFinite(this.#range[0]) ? this.#range : [-1, 1];
   }
 
-  #levelOf(series, values, start, end) {
+  #levelOf(series, values, start, end, pace) {
     let [total, count] = [0, 0];
     for (let i = series.indexAt(start), stop = series.indexAt(end); i < stop; i++) {
       if (Number.isFinite(values[i])) [total, count] = [total + values[i], count + 1];
     }
     const miss = total / count - this.#rawLevel;
-    if (count) this.#rawLevel = Math.abs(miss) < this.#range[1] - this.#range[0] ? this.#rawLevel + 0.02 * miss : total / count;
+    if (count) this.#rawLevel = Math.abs(miss) < this.#range[1] - this.#range[0] ? this.#rawLevel + pace * miss : total / count;
     return this.#rawLevel;
   }
 
   #grid({ pen, width, height, seconds }) {
-    const step = seconds > 20 ? 1 : 0.2;
+    const step = width / seconds < 60 ? 1 : 0.2;
     for (let i = 1; i * step < seconds; i++) {
       pen.fillStyle = i % 5 ? FINE_GRID : GRID;
       pen.fillRect(Math.round(((i * step) / seconds) * width), 0, 1, height);
@@ -96,7 +105,8 @@ export class Sweep {
     for (let i = stream.model.indexAt(start), stop = stream.model.indexAt(end); i < stop; i++) {
       if (states[i] === LOCKED) continue;
       const right = Math.round(x(stream.model.times[i]));
-      const left = Math.round(x(stream.model.times[i]) - (stream.hop_s / seconds) * width);
+      const lasted = Math.min(stream.model.times[i] - stream.model.times[i - 1] || stream.hop_s, 2);
+      const left = Math.round(x(stream.model.times[i]) - (lasted / seconds) * width);
       pen.fillStyle = states[i] === NO_SIGNAL ? "#f4564e26" : "#fbbf2414";
       pen.fillRect(left, 0, right - left, height);
     }
@@ -119,7 +129,7 @@ export class Sweep {
   }
 
   #scales({ pen, width, height, seconds, y }, size, unit, hasRaw) {
-    const span = seconds > 20 ? 5 : 1;
+    const span = width / seconds < 60 ? 5 : 1;
     const [left, base, tall, wide] = [12, height - 10, y(0) - y(size), (span / seconds) * width];
     Object.assign(pen, { fillStyle: TEXT, strokeStyle: "#121a22", lineWidth: 4, font: "12px system-ui, sans-serif", textAlign: "left" });
     const write = (text, atX, atY) => (pen.strokeText(text, atX, atY), pen.fillText(text, atX, atY));

@@ -1,0 +1,114 @@
+"""The page in Chromium, against the real service."""
+
+import os
+import re
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+HOSTILE = "<img src=x onerror=alert(1)>"
+GREEN_PIXELS = """canvas => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    let count = 0;
+    for (let i = 0; i < data.length; i += 4) count += data[i + 1] > 200 && data[i] < 120 && data[i + 3] > 200;
+    return count;
+}"""
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser(unavailable):
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        unavailable("needs Chromium on the PATH, or named by CHROMIUM")
+    offline = [
+        "--disable-background-networking",
+        "--disable-quic",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    ]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", *offline])
+
+
+@pytest.fixture
+def page(browser):
+    """A page that must end with no error in its script, no dialog, and no request to anywhere else."""
+    page, faults = browser.new_page(viewport={"width": 1100, "height": 700}), []
+    page.on("pageerror", faults.append)
+    page.on("dialog", faults.append)
+    page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
+    yield page
+    page.close()
+    assert not faults
+
+
+def test_a_bed_is_shown_live_and_its_loss_and_return_are_unmistakable(
+    page, served, python, channels, wait_for, patient_file, endpoint
+):
+    device = python("-m", "streamwsf", "replay", patient_file, "--zmq", endpoint, "--name", "bed")
+    arguments = "run", f"zmq:{endpoint}/bed", "--channel", "ECG", "--dashboard"
+    service, url = served(*arguments, 0)
+    page.goto(url)
+    row = page.locator(".channel")
+    expect(row.locator(".state")).to_have_text("Locked")
+
+    def figures_match():
+        values = channels(url)["bed", "ECG"]
+        shown = row.locator(".rate").inner_text(), row.locator(".order").inner_text()
+        return shown == (f"{values['rate'] or 0:.0f}", f"{values['order']} harmonics")
+
+    wait_for(figures_match)
+    assert 60 < int(row.locator(".rate").inner_text()) < 90
+    canvas = row.locator("canvas")
+    wait_for(lambda: canvas.evaluate(GREEN_PIXELS) > 300)
+    before = canvas.evaluate(GREEN_PIXELS)
+    wait_for(lambda: canvas.evaluate(GREEN_PIXELS) != before)
+    for chart in ("shape", "criterion", "order", "spectrogram"):
+        wait_for(lambda chart=chart: page.locator(f"[data-chart={chart}] canvas").evaluate(GREEN_PIXELS) > 0)
+
+    page.get_by_role("button", name="Pause").click()
+    page.mouse.move(0, 0)
+    frames = "() => new Promise(done => { let n = 12; (function next() { n-- ? requestAnimationFrame(next) : done(); })(); })"
+    page.evaluate(frames)
+    frozen = canvas.evaluate(GREEN_PIXELS)
+    page.evaluate(frames)
+    assert canvas.evaluate(GREEN_PIXELS) == frozen > 0
+    page.get_by_role("button", name="resume").click()
+
+    device.kill()
+    expect(row.locator(".stamp")).to_have_text("NO SIGNAL")
+    expect(row.locator(".rate")).to_have_text("––")
+    expect(page.locator("#banner")).to_be_hidden()
+
+    service.kill()
+    service.wait(30)
+    expect(page.get_by_role("alert")).to_contain_text("Connection lost")
+    expect(row.locator(".state")).to_have_text("No connection")
+
+    served("run", patient_file, "--channel", "ECG", "--dashboard", url.split(":")[2].rstrip("/"))
+    expect(page.locator("#banner")).to_be_hidden()
+    expect(row.locator(".rate")).to_have_text(re.compile(r"\d+"))
+
+
+def test_beds_published_elsewhere_open_from_an_overview_and_names_stay_text(
+    page, served, python, patient_file, endpoint, tmp_path
+):
+    sources = "".join(f"[[source]]\ninput = '{patient_file}'\nname = '{name}'\n" for name in (HOSTILE, "bed2"))
+    (tmp_path / "beds.toml").write_text(f"zmq = '{endpoint}'\n{sources}")
+    publisher = python("-m", "streamwsf", "run", "--config", tmp_path / "beds.toml")
+    _, url = served("dashboard", endpoint, "--listen", 0)
+    page.goto(url)
+    expect(page.locator(".tile h2")).to_have_text([HOSTILE, "bed2"])
+    page.locator(".tile").first.click()
+    expect(page.locator("h1")).to_have_text(HOSTILE)
+    expect(page.locator(".channel .label")).to_have_text(["ECG", "PPG", "RESP"])
+    expect(page.locator(".channel .state").first).to_have_text("Locked")
+    assert page.locator("img").count() == 0
+
+    publisher.kill()
+    expect(page.locator(".channel .state")).to_have_text(["No signal"] * 3)
+    expect(page.locator(".rate")).to_have_text(["––"] * 3)
+    page.get_by_role("link", name="All beds").click()
+    expect(page.locator(".tile")).to_have_count(2)
