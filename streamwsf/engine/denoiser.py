@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from streamwsf.dsp.jit import Record, compiled
-from streamwsf.engine import build, fitting, hop, residual, state
+from streamwsf.engine import build, checkpoint, fitting, hop, residual, state
 from streamwsf.engine.results import COMPONENT_ROWS, OUT_ROWS, Block, WaveShape
 from streamwsf.engine.samples import as_samples
 from streamwsf.engine.settings import Settings
@@ -97,7 +98,7 @@ class Denoiser:
         values = as_samples(samples)
         start = self._given
         self._taken += len(values)
-        self._given = max(self._taken - self._taken % self._hop - self._ahead, 0)
+        self._given = self._due()
         out = np.empty((self._rows, self._given - start))
         _run(*self._arrays, values, out)
         return Block(start, out)
@@ -113,6 +114,27 @@ class Denoiser:
         self._taken = self._given = start + owed
         self._finished = True
         return Block(start, block._rows[:, :owed])
+
+    def to_bytes(self) -> bytes:
+        """The whole state, settings and samples still held included."""
+        header = checkpoint.Header(self._settings.plain(), self._taken, self._finished)
+        return checkpoint.pack(header, self._state())
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Denoiser:
+        """The engine that `to_bytes` saved, which continues bit for bit. Damaged data raises `InputError`."""
+        header, arrays = checkpoint.unpack(data)
+        denoiser = cls(**vars(header.settings))
+        checkpoint.restore(denoiser._state(), arrays)
+        denoiser._taken, denoiser._finished = header.taken, header.finished
+        denoiser._given = header.taken if header.finished else denoiser._due()
+        return denoiser
+
+    def _state(self) -> dict[str, NDArray[Any]]:
+        return {"tape": self._tape, "inbox": self._inbox, **dict(checkpoint.named_arrays(self._engines))}
+
+    def _due(self) -> int:
+        return max(self._taken - self._taken % self._hop - self._ahead, 0)
 
     def wave_shape(self) -> WaveShape:
         """The wave shape of the usual cycle (of the strongest component), as the latest hop fitted it."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from typing import Any
 
 from streamwsf.engine.profiles import PROFILES, Profile, generic
 from streamwsf.errors import InputError
@@ -79,6 +80,13 @@ class Settings:
     window_s: float | None = None
     mains_hz: float | None = None
     components: int | None = None
+
+    def plain(self) -> Settings:
+        """The same, once known to work, in Python's own number types."""
+        numbers = {name: getattr(self, name) for name in ("fs", "delay_s", "hop_s", "window_s", "mains_hz")}
+        changes: dict[str, Any] = {name: float(value) for name, value in numbers.items() if value is not None}
+        band = None if self.band_hz is None else checked_band(self.band_hz, self.fs)
+        return replace(self, band_hz=band, components=int(self.components or 1), **changes)
 
     def resolve(self) -> Plan:
         """Fill in the defaults, or raise `InputError` for settings that cannot work."""
