@@ -23,6 +23,15 @@ PACING_SPIKE_S = 0.004
 
 def fresh_state(plan: Plan) -> tuple[NDArray[np.void], Floats]:
     """The engine's record, in an array of one, and its tape."""
+    engines = np.frombuffer(bytearray(_fresh_record(plan)), state.ENGINE)
+    tape = np.zeros((state.TAPE_ROWS, engines[0]["length"]))
+    tape[state.FAULT] = state.MISSING
+    return engines, tape
+
+
+@functools.lru_cache(maxsize=16)
+def _fresh_record(plan: Plan) -> bytes:
+    """Kept, because a service may have to start a hundred engines within one hop."""
     engines = np.zeros(1, state.ENGINE)
     e: Record = engines.view(np.recarray)[0]
     for name, value in asdict(plan.profile).items():
@@ -42,9 +51,7 @@ def fresh_state(plan: Plan) -> tuple[NDArray[np.void], Floats]:
     _bank(e.bank, plan)
     if plan.profile.anchored:
         _matcher(e.matcher, plan)
-    tape = np.zeros((state.TAPE_ROWS, e.length))
-    tape[state.FAULT] = state.MISSING
-    return engines, tape
+    return engines.tobytes()
 
 
 def _hops(plan: Plan, usual: int) -> int:

@@ -102,8 +102,7 @@ class ChunkQueue:
                 part = part[:count]
             parts.append(part)
             count -= len(part)
-        samples = np.concatenate([part.samples for part in parts])
-        return Chunk(self._layout, samples, np.concatenate([part.times for part in parts]))
+        return join(parts)
 
 
 Recording = Generator[Chunk, None, None]

@@ -72,7 +72,10 @@ class Cadence:
             self._points.append((self._binned + earliest, float(stamps[earliest])))
             self._binned += self._bin
         self._pending = [times[whole:]]
-        self._fit()
+        # A line that has been met to the microsecond for a while will not move in a few seconds.
+        settled = len(self._points) >= _SEASONED_BINS and max(self._largest_move_s, self._spreads[-1]) < 1e-6
+        if not settled or self._binned // self._bin % _RECENT_BINS == 0:
+            self._fit()
 
     def skip(self, missing: int) -> None:
         """Count samples that never came. They say nothing of the pace."""

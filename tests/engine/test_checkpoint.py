@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -34,22 +36,23 @@ def test_settings_of_any_number_type_and_the_end_of_the_signal_are_kept():
         restored.process([0.0])
 
 
-@pytest.fixture(scope="module")
-def saved():
+@functools.cache
+def checkpoint():
     denoiser = Denoiser(100)
     denoiser.process(recording("ecg", 100)[1])
     return denoiser.to_bytes()
 
 
 @given(place=st.floats(0, 0.9999), flip=st.integers(1, 255), cut=st.booleans())
-def test_damage_is_refused(saved, place, flip, cut):
+def test_damage_is_refused(place, flip, cut):
+    saved = checkpoint()
     at = int(place * len(saved))
     with pytest.raises(InputError, match="checkpoint"):
         Denoiser.from_bytes(saved[:at] + (b"" if cut else bytes([saved[at] ^ flip]) + saved[at + 1 :]))
 
 
-def test_other_data_is_refused_with_the_reason(saved):
+def test_other_data_is_refused_with_the_reason():
     with pytest.raises(InputError, match=r"version 2.*Upgrade"):
-        Denoiser.from_bytes(saved.replace(b"checkpoint 1", b"checkpoint 2"))
+        Denoiser.from_bytes(checkpoint().replace(b"checkpoint 1", b"checkpoint 2"))
     with pytest.raises(InputError, match="not a checkpoint"):
         Denoiser.from_bytes("state.bin")

@@ -1,0 +1,190 @@
+"""Measures the engine's cost beside its peers, and the service's latency, capacity and start-up. Prints Markdown.
+
+pip install ".[bench]"    # and neurokit2, for its row
+python tests/benchmarks/speed.py [PART ...]
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
+from pathlib import Path
+
+import load
+import numpy as np
+import psutil
+from scipy import signal
+
+from streamwsf import Denoiser, Subscriber, analyze
+from streamwsf.engine.settings import CRITERIA
+from streamwsf.io import simulator
+from streamwsf.io.chunk import join
+from streamwsf.io.writers.table import write_csv
+from streamwsf.service.limits import raise_descriptor_limit
+
+FS = 360
+WINDOW_S = 10
+ROUNDS = 7  # We and the filter take turns, so that a busy moment falls on both.
+
+
+def ecg(fs=FS, seconds=60):
+    return signal.resample_poly(join(list(simulator.noisy_recording(0, seconds))).samples[:, 0], fs, 250)
+
+
+def table(title, columns, rows):
+    print(f"\n{title}\n\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def cpu_us(step, items):
+    start = time.process_time()
+    for item in items:
+        step(item)
+    return 1e6 * (time.process_time() - start) / len(items)
+
+
+def filter_step(fs):
+    sos = signal.butter(4, [0.5, 40], "band", fs=fs, output="sos")
+    state = np.zeros((len(sos), 2))
+    return lambda chunk: signal.sosfilt(sos, chunk, zi=state)
+
+
+def beside_the_filter(fs=FS, channels=1, **settings):
+    """Microseconds for a channel's 0.1 s, and that over the filter's."""
+    chunks, engines = ecg(fs, 30).reshape(-1, fs // 10), [Denoiser(fs, **settings) for _ in range(channels)]
+
+    def ours(chunk):
+        for engine in engines:
+            engine.process(chunk)
+
+    pairs = np.array([(cpu_us(ours, chunks) / channels, cpu_us(filter_step(fs), chunks)) for _ in range(ROUNDS)])
+    return np.median(pairs[:, 0]), np.median(pairs[:, 0] / pairs[:, 1])
+
+
+def peers():
+    ours, ratio = beside_the_filter()
+    windows = np.lib.stride_tricks.sliding_window_view(ecg(), WINDOW_S * FS)[:: FS // 10]
+    steps = {"The paper's algorithm on the last 10 s": (lambda x: analyze(x, FS, band_hz=(0.5, 3), method="paper"), 8)}
+    if find_spec("neurokit2"):
+        from neurokit2 import ecg_clean
+
+        steps["NeuroKit2 `ecg_clean` on the last 10 s"] = lambda x: ecg_clean(x, sampling_rate=FS), 200
+    costs = {"SciPy `sosfilt` band-pass on the new samples": ours / ratio}
+    for name, (step, count) in steps.items():
+        step(windows[0])
+        costs[name] = cpu_us(step, windows[:count])
+    rows = [(name, f"{cost:,.0f}", f"{ours / cost:.2g}") for name, cost in sorted(costs.items(), key=lambda c: c[1])]
+    table("Cost of 0.1 s of ECG at 360 Hz", ("Method", "µs", "Ours over it"), [("streamwsf", f"{ours:.0f}", 1), *rows])
+
+
+def hops():
+    def row(name, step):
+        times = []
+        for chunk in np.tile(ecg(), 5).reshape(-1, FS // 10):
+            start = time.perf_counter()
+            step(chunk)
+            times.append(1e6 * (time.perf_counter() - start))
+        return name, *(f"{value:.0f}" for value in np.percentile(times, [50, 99, 100]))
+
+    steps = {f"`{name}`": Denoiser(FS, criterion=name).process for name in CRITERIA} | {"The filter": filter_step(FS)}
+    table("Time of a hop, in µs", ("Criterion", "Median", "99th percentile", "Worst"), map(row, steps, steps.values()))
+
+
+def growth():
+    cases = {
+        "360 Hz, 30 s window, 1 channel": {},
+        "100 Hz": {"fs": 100},
+        "1,000 Hz": {"fs": 1000},
+        "3,600 Hz": {"fs": 3600},
+        "300 s window": {"window_s": 300},
+        "10 channels": {"channels": 10},
+    }
+    rows = ((name, *map("{:.3g}".format, beside_the_filter(**case))) for name, case in cases.items())
+    table("Growth", ("Case", "µs a channel and hop", "Over the filter"), rows)
+
+    x, seconds = np.tile(ecg(), 20), []
+    for threads in (1, 2):
+        engines, start = [Denoiser(FS) for _ in range(4)], time.perf_counter()
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda engine: len(engine.process(x)), engines))
+        seconds.append(time.perf_counter() - start)
+    print(f"\nFour long channels on two threads take {seconds[1] / seconds[0]:.2f} of their time on one.")
+
+
+def memory():
+    x = ecg(250)
+    Denoiser(250)
+    tracemalloc.start()
+    engine = Denoiser(250)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    resident = []
+    for _ in range(24):
+        for _ in range(60):
+            engine.process(x)
+        resident.append(psutil.Process().memory_info().rss)
+    print(f"\nA channel at 250 Hz holds {held / 2**20:.2f} MB.", end=" ")
+    print(f"From hour 1 to hour 24 of its signal the process grew by {(resident[-1] - resident[0]) / 2**20:.2f} MB.")
+
+
+def beds():
+    def rows():
+        for name, transport, counts in (
+            ("ZeroMQ", load.OverZeroMq, (1, 100, 200, 300, 400)),
+            ("LSL", load.OverLsl, (1, 100)),
+        ):
+            for count in counts:
+                found = load.measure(transport, count, 10)
+                yield (
+                    name,
+                    count,
+                    f"{found.median_ms:.1f}",
+                    f"{found.slow_ms:.1f}",
+                    found.lost,
+                    f"{found.cpu:.0%}",
+                    f"{found.megabytes:.0f}",
+                )
+                if found.lost or found.slow_ms > 1000:
+                    break
+
+    raise_descriptor_limit()
+    columns = "In and out", "Beds", "Median, ms", "99th percentile, ms", "Packets lost", "Of one core", "MB"
+    table("Beds of one ECG at 250 Hz in one process, and the latency beyond the stated delay", columns, rows())
+
+
+def start():
+    def first_output_s(file, **environment):
+        endpoint, began = load.free_endpoint(), time.monotonic()
+        command = sys.executable, "-m", "streamwsf", "run", file, "--channel", "ECG", "--zmq", endpoint
+        quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
+        with (
+            Subscriber(endpoint) as subscriber,
+            subprocess.Popen(command, env=os.environ | environment, **quiet) as run,
+        ):
+            message = subscriber.receive(300)
+            seconds = time.monotonic() - began if message else np.nan
+            run.terminate()
+        return seconds
+
+    with tempfile.TemporaryDirectory() as folder:
+        write_csv(file := Path(folder, "bed.csv"), simulator.noisy_recording(0, 20))
+        cold, warm = (first_output_s(file, NUMBA_CACHE_DIR=folder) for _ in range(2))
+    print(f"\nFrom the command to its first output: {warm:.1f} s, or {cold:.0f} s the first time ever.")
+
+
+PARTS = {part.__name__: part for part in (peers, hops, growth, memory, beds, start)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
+    chosen = parser.parse_args().parts
+    if unknown := set(chosen) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for name in chosen or PARTS:
+        PARTS[name]()
