@@ -14,6 +14,7 @@ from streamwsf.cli.process import log_to_stderr
 from streamwsf.cli.replay import replay
 from streamwsf.cli.run import run
 from streamwsf.cli.streams import streams
+from streamwsf.cli.ward import ward
 from streamwsf.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         result_action="return_value",
         suppress_keyboard_interrupt=False,
     )
-    for command in (demo, run, denoise, analyze, replay, streams, dashboard):
+    for command in (demo, run, denoise, analyze, replay, streams, dashboard, ward):
         app.command(command)
     with log_to_stderr():
         try:

@@ -14,7 +14,7 @@ from streamwsf.io.lsl import library
 from streamwsf.io.lsl.publisher import LslPublisher
 from streamwsf.io.sources import open_source
 from streamwsf.io.zeromq import ZmqPublisher
-from streamwsf.service.config import Config
+from streamwsf.service.config import Config, SourceConfig
 from streamwsf.service.limits import raise_descriptor_limit
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.recorder import Recorder
@@ -31,14 +31,7 @@ def open_pipelines(config: Config, extra_sinks: Sequence[Sink] = ()) -> Iterator
         library.load(lan=True)
     with ExitStack() as stack:
         sinks = list(extra_sinks)
-        pipelines = []
-        for source_config in config.sources:
-            events = Events(source_config.output_name)
-            address, keys = source_config.address, config.client_keys(source_config)
-            source = open_source(address, source_config.fs, events, source_config.channels, keys)
-            stack.callback(source.close)
-            clock_offset_s = library.clock()() - time.monotonic() if address.kind == "lsl" else 0.0
-            pipelines.append(Pipeline(source_config, source, events, sinks, clock_offset_s))
+        pipelines = [open_pipeline(config, source_config, sinks, stack) for source_config in config.sources]
         if config.lsl:
             sinks.append(StreamSink(stack.enter_context(closing(LslPublisher()))))
         if config.zmq is not None:
@@ -47,6 +40,16 @@ def open_pipelines(config: Config, extra_sinks: Sequence[Sink] = ()) -> Iterator
             sinks.append(stack.enter_context(closing(Recorder(Path(config.record), pipelines))))
         warm_up()
         yield pipelines
+
+
+def open_pipeline(config: Config, source_config: SourceConfig, sinks: Sequence[Sink], stack: ExitStack) -> Pipeline:
+    """One source's pipeline. `stack` closes the source."""
+    events = Events(source_config.output_name)
+    address, keys = source_config.address, config.client_keys(source_config)
+    source = open_source(address, source_config.fs, events, source_config.channels, keys)
+    stack.callback(source.close)
+    clock_offset_s = library.clock()() - time.monotonic() if address.kind == "lsl" else 0.0
+    return Pipeline(source_config, source, events, sinks, clock_offset_s)
 
 
 def warm_up() -> None:

@@ -62,6 +62,18 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return {"criterion": self.criterion, "mains_hz": self.mains_hz, **tuning}
 
 
+class WardConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Read by `streamwsf ward` alone."""
+
+    address: str | None = None
+    beds_per_actor: Annotated[int, msgspec.Meta(ge=1)] = 32
+    checkpoint_s: Annotated[float, msgspec.Meta(ge=1, le=30)] = 5.0
+
+    def __post_init__(self) -> None:
+        if self.address is not None and not re.fullmatch(r"auto|[\w.-]+:\d{1,5}", self.address):
+            raise InputError('`address` is the Ray head\'s HOST:PORT, or "auto". Leave it out for a local cluster')
+
+
 class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     sources: Annotated[tuple[SourceConfig, ...], msgspec.Meta(min_length=1)] = msgspec.field(name="source")
     version: int = VERSION
@@ -73,6 +85,7 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     dashboard: int | str | None = None
     record: Annotated[str, msgspec.Meta(min_length=1)] | None = None
     seconds: _Positive | None = None
+    ward: WardConfig = WardConfig()
 
     def __post_init__(self) -> None:
         names: set[str] = set()
@@ -158,7 +171,7 @@ def _explain(problem: str) -> str:
     """msgspec's message, in the words of a configuration file."""
     message, _, place = problem.partition(" - at `$.")
     if unknown := re.fullmatch("Object contains unknown field `(.*)`", message, re.DOTALL):
-        table = Tuning if "tuning" in place else SourceConfig if place else Config
+        table = Tuning if "tuning" in place else WardConfig if "ward" in place else SourceConfig if place else Config
         keys = table.__struct_encode_fields__
         close = difflib.get_close_matches(unknown[1], keys, n=1)
         remedy = f"Did you mean `{close[0]}`?" if close else f"The keys here are {', '.join(keys)}."

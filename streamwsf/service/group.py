@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from streamwsf import Denoiser
 from streamwsf.engine.results import Block, Component, State, WaveShape
+from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, ChunkQueue, Layout
+from streamwsf.service.checkpoint import SavedGroup
 from streamwsf.service.sinks import MODEL_FIELDS, Output
 
 _CONTENT = {"ecg": "ECG", "ppg": "PPG", "resp": "Respiration"}
@@ -51,6 +53,7 @@ class Group:
         labels += tuple(f"{label}.{part + 1}" for label in labels for part in range(self._parts))
         self._denoised_layout = Layout.checked(layout.fs, labels, units, self._layout.content)
         self._model_layout = model_layout(layout.fs / self._hop, self._denoised_layout.channels)
+        self._settings = repr((layout.fs, labels, units, profile, sorted(overrides.items())))
         self._held = ChunkQueue(self._layout)  # The input that is still inside the engines.
         self._last_input: float | None = None
         self._silent_rows = 0
@@ -73,6 +76,26 @@ class Group:
         output = self._output([denoiser.flush() for denoiser in self._denoisers], None, 0.0)
         self._denoisers = [self._new_denoiser() for _ in self._columns]
         return output
+
+    def save(self) -> SavedGroup:
+        return SavedGroup(self._settings, len(self._held), [denoiser.to_bytes() for denoiser in self._denoisers])
+
+    def load(self, saved: SavedGroup) -> list[Denoiser]:
+        """The saved engines, for `resume`. Raises InputError if they are not this group's."""
+        if saved.settings != self._settings or len(saved.engines) != len(self._denoisers):
+            raise InputError("It is from other channels or settings.")
+        return [Denoiser.from_bytes(engine) for engine in saved.engines]
+
+    def resume(self, denoisers: list[Denoiser], held: int, lost_s: float, first_stamp: float) -> None:
+        """Before the first sample, take over engines that held `held` samples and have had none for `lost_s`."""
+        # Enough of a gap to push out all that they held, whose stamps are gone, and to end on a hop.
+        missing = max(round(lost_s * self._layout.fs), denoisers[0].delay_samples)
+        missing += -(held + missing) % self._hop
+        given = [len(denoiser.process(np.full(missing, np.nan))) for denoiser in denoisers]
+        inside = held + missing - given[0]
+        stamps = first_stamp - np.arange(inside, 0, -1) / self._layout.fs
+        self._held.push(Chunk(self._layout, np.full((inside, len(denoisers)), np.nan), stamps))
+        self._denoisers = denoisers
 
     def forget_clock(self) -> None:
         """The source's clock has jumped, so earlier stamps say nothing about the coming ones."""

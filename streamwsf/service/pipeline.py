@@ -10,6 +10,7 @@ import numpy as np
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout, Source
 from streamwsf.io.events import Events
+from streamwsf.service import checkpoint
 from streamwsf.service.channels import choose_channels
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.group import Group, no_signal
@@ -51,6 +52,7 @@ class Pipeline:
         self._excused_until = -math.inf
         self._silent = False
         self._holding = False
+        self._inherited: tuple[bytes, float] | None = None
 
     def step(self, now: float) -> bool:
         """Handle one chunk, or the lack of one. True if there was one."""
@@ -74,6 +76,16 @@ class Pipeline:
         if now - seconds > self._excused_until:
             self._excused_until = now + _CATCH_UP_S
 
+    def save(self, now: float) -> tuple[bytes, float] | None:
+        """A checkpoint, and the seconds since its last sample. None unless the engines are in the midst of a run."""
+        if not self._holding or self._fed_at is None:
+            return None
+        return checkpoint.pack([group.save() for group in self._groups]), now - self._fed_at
+
+    def inherit(self, saved: bytes, fed_at: float) -> None:
+        """Before the first step: go on from a checkpoint whose last sample came at `fed_at`, if it suits the source."""
+        self._inherited = saved, fed_at
+
     def end(self) -> None:
         """Stop reading and give out what the engines hold. From here on the model streams say NO_SIGNAL."""
         if not self.ended:
@@ -90,8 +102,26 @@ class Pipeline:
             self._heard_at, self._silent = now, False
             for sink in self._sinks:
                 sink.write_input(self.name, chunk)
+            if self._inherited is not None:
+                (saved, fed_at), self._inherited = self._inherited, None
+                self._resume(saved, now - fed_at, float(chunk.times[0]))
         if self._feed(self._timeline.mend(chunk)):
             self._fed_at = now
+
+    def _resume(self, data: bytes, lost_s: float, first_stamp: float) -> None:
+        try:
+            if lost_s > checkpoint.MAX_AGE_S:
+                raise InputError(f"It is {lost_s:.0f} s old.")
+            saved = checkpoint.unpack(data)
+            if len(saved) != len(self._groups):
+                raise InputError("It is from other channels or settings.")
+            engines = [group.load(part) for group, part in zip(self._groups, saved, strict=True)]
+        except InputError as error:
+            self.events.note("checkpoint_set_aside", f"set its checkpoint aside, and is learning afresh. {error}")
+            return
+        for group, part, denoisers in zip(self._groups, saved, engines, strict=True):
+            group.resume(denoisers, part.held, lost_s, first_stamp)
+        self.events.note("restored", f"going on from its checkpoint of {lost_s:.1f} s ago.", logging.INFO)
 
     def _feed(self, runs: Iterable[Chunk | None]) -> bool:
         fed = False

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 MODEL_FIELDS = ("order", "rate", "quality", "state")
 """The model stream's columns for each channel, named after the fields of a block."""
 
-_SHAPE_EVERY_S = 1.0
+SHAPE_EVERY_S = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,5 +84,5 @@ class ZmqSink(StreamSink):
         super().write(output)
         now = time.monotonic()
         if output.wave_shapes is not None and now >= self._shape_at.get(output.name, now):
-            self._shape_at[output.name] = now + _SHAPE_EVERY_S
+            self._shape_at[output.name] = now + SHAPE_EVERY_S
             self._zmq.send_shapes(output.name, output.wave_shapes())

@@ -42,7 +42,7 @@ def load(lan: bool = False) -> ModuleType:
     """Import pylsl. liblsl reads its configuration once, so the first call's `lan` holds for the whole process."""
     global _pylsl
     if _pylsl is None:
-        own = _users_configuration()
+        own = users_configuration()
         try:
             import pylsl
 
@@ -67,7 +67,8 @@ def clock() -> Callable[[], float]:
         return time.monotonic
 
 
-def _users_configuration() -> Path | None:
+def users_configuration() -> Path | None:
+    """The file that liblsl would read by itself, if there is one."""
     if named := os.environ.get("LSLAPICFG"):
         if not (os.path.isfile(named) and os.access(named, os.R_OK)):
             raise InputError(f"LSLAPICFG names {named!r}, which cannot be read. Correct the variable or unset it.")

@@ -27,7 +27,9 @@ def _for_mne(units: tuple[str, ...]) -> list[str]:
 class LslPublisher:
     """An outlet per stream: `NAME` for raw samples, otherwise `NAME-<stream>`."""
 
-    def __init__(self) -> None:
+    def __init__(self, host: str | None = None) -> None:
+        """`host` stands in for this machine's name in the source ids, so that inlets can follow outlets that move."""
+        self._host = host or socket.gethostname()
         self._pylsl = library.load()
         self._outlets: dict[str, tuple[Layout, Any]] = {}
 
@@ -51,7 +53,7 @@ class LslPublisher:
         # The id outlives a restart, so that inlets recover, but not a change of layout, which they would not notice.
         # A model stream may open before its labels are known, and its inlets must carry on once they are.
         shape = len(layout.channels) if stream == "model" else layout
-        digest = hashlib.sha256(repr((socket.gethostname(), name, shape)).encode()).hexdigest()[:12]
+        digest = hashlib.sha256(repr((self._host, name, shape)).encode()).hexdigest()[:12]
         info = self._pylsl.StreamInfo(
             name, layout.content, len(layout.channels), layout.fs, "float32", f"streamwsf-{digest}"
         )

@@ -1,0 +1,78 @@
+"""`streamwsf ward`."""
+
+import logging
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from streamwsf.cli.flags import Seconds, given
+from streamwsf.cli.process import stop_on_signal
+
+if TYPE_CHECKING:
+    from streamwsf.dashboard.board import Board
+    from streamwsf.io.chunk import Chunk
+
+log = logging.getLogger(__name__)
+
+
+def ward(*, config: Path, seconds: Seconds = None) -> None:
+    """Spread many beds over a Ray cluster, and publish them at one address.
+
+    Parameters
+    ----------
+    config
+        A TOML file as for `run`. Its `ward` table may name a cluster; otherwise a local one is started.
+    """
+    from streamwsf.service.config import load_config
+    from streamwsf.service.ward.settings import for_ward
+
+    settings = for_ward(load_config(config, given(seconds=seconds)))
+
+    from streamwsf.dashboard import server
+    from streamwsf.dashboard.board import Board
+    from streamwsf.io.zeromq import ZmqPublisher
+    from streamwsf.service.assembly import warm_up
+    from streamwsf.service.limits import raise_descriptor_limit
+    from streamwsf.service.ward.bed import Outlet
+    from streamwsf.service.ward.ray_cluster import open_cluster, require_ray
+    from streamwsf.service.ward.supervisor import Supervisor
+
+    require_ray()
+    raise_descriptor_limit()
+    board = Board()
+    outlets: list[Outlet] = []
+    with ExitStack() as stack:
+        if settings.zmq is not None:
+            outlets.append(stack.enter_context(closing(ZmqPublisher(settings.zmq, settings.server_keys()))))
+        if settings.dashboard is not None:
+            stack.enter_context(server.serving(board, str(settings.dashboard)))
+            outlets.append(_BoardOutlet(board))
+        if not (outlets or settings.lsl):
+            log.info("Nothing is published. Set `lsl`, `zmq` or `dashboard` for that.")
+        if settings.ward.address is None:
+            warm_up()
+        stopped = stack.enter_context(stop_on_signal())
+        supervisor = Supervisor(settings, stack.enter_context(open_cluster(settings.ward.address)), outlets)
+        board.events.update((bed.name, bed.events) for bed in supervisor.beds)
+        log.info("Starting the actors. A node's first compiles the engine, unless it has been compiled there before.")
+
+        def ticking() -> bool:
+            board.tick()
+            return stopped()
+
+        supervisor.run(ticking)
+
+
+class _BoardOutlet:
+    def __init__(self, board: "Board") -> None:
+        self._board = board
+
+    def send(self, name: str, stream: str, chunk: "Chunk") -> None:
+        self._board.add(name, stream, chunk)
+
+    def send_shapes(self, name: str, shapes: Mapping[str, Any]) -> None:
+        self._board.add_shapes(name, shapes)
+
+    def retire(self, name: str, stream: str) -> None:
+        self._board.retire(name)

@@ -1,0 +1,1 @@
+"""Many beds on a Ray cluster. Only `ray_cluster` imports Ray."""

@@ -1,0 +1,139 @@
+"""A bed as the ward knows it: streams that go on unbroken, whichever worker feeds them."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamwsf.io import wire
+from streamwsf.io.chunk import Chunk, Layout
+from streamwsf.io.events import Events
+from streamwsf.service.config import SourceConfig
+from streamwsf.service.group import no_signal
+from streamwsf.service.timeline import MAX_GAP_S
+from streamwsf.service.ward.messages import Checkpoint, Samples
+
+_MOST_FILLED_S = 60.0  # Of a longer gap only the start is marked.
+
+
+class Outlet(Protocol):
+    """Where the ward publishes."""
+
+    def send(self, name: str, stream: str, chunk: Chunk) -> None: ...
+
+    def send_shapes(self, name: str, shapes: Mapping[str, Any]) -> None: ...
+
+    def retire(self, name: str, stream: str) -> None: ...
+
+
+@dataclass
+class _Stream:
+    layout: Layout
+    stand_in: bool
+    last: float = -math.inf
+    """The last stamp published."""
+    lead_s: float = 0.0
+    """The last stamp received, less the time when it was."""
+    expected: tuple[str, int] | None = None
+    broken: bool = False
+    """What comes next does not follow on from `last`."""
+    orphaned: bool = False
+    """No worker speaks for it, so the ward does."""
+
+
+class Bed:
+    def __init__(self, source: SourceConfig, outlets: Sequence[Outlet]) -> None:
+        self.source = source
+        self.name = source.output_name
+        self.events = Events(self.name)
+        self._outlets = outlets
+        self._on_node_clock = source.address.kind == "lsl"
+        self._streams: dict[tuple[str, str], _Stream] = {}
+        self._saved: tuple[bytes, float] | None = None
+
+    @property
+    def failed(self) -> bool:
+        return self.events.counts["failed"] > 0
+
+    def keep(self, checkpoint: Checkpoint, now: float) -> None:
+        self._saved = checkpoint.data, now - checkpoint.age_s
+
+    def checkpoint(self, now: float) -> Checkpoint | None:
+        return None if self._saved is None else Checkpoint(self.name, self._saved[0], now - self._saved[1])
+
+    def forward(self, message: Samples, clock_offset_s: float, now: float) -> None:
+        """`clock_offset_s` turns the worker's LSL clock into the ward's."""
+        run, seq, chunk = wire.decode_samples(message.frames)
+        if self._on_node_clock and clock_offset_s:
+            chunk = replace(chunk, times=chunk.times + clock_offset_s)
+        if message.stream == "raw":
+            self._send(message.name, "raw", chunk)
+            return
+        if message.stand_in and not all(known.stand_in for known in self._streams.values()):
+            return  # A new worker's guess at the channels, where the ward knows them.
+        key = message.name, message.stream
+        stream = self._streams.get(key)
+        if stream is None or (stream.layout, stream.stand_in) != (chunk.layout, message.stand_in):
+            stream = self._streams[key] = _Stream(chunk.layout, message.stand_in, expected=(run, seq))
+        stream.broken |= stream.expected != (run, seq)
+        stream.expected, stream.orphaned, stream.lead_s = (run, seq + 1), False, chunk.times[-1] - now
+        if stream.broken:
+            if stream.last - chunk.times[0] < MAX_GAP_S:  # Further back than this, the source's clock was set.
+                chunk = chunk[chunk.times > stream.last]
+            if not len(chunk):
+                return
+            stream.broken = False
+            self._mark_gap(key, stream, float(chunk.times[0]))
+        stream.last = float(chunk.times[-1])
+        self._send(*key, chunk)
+
+    def retire(self, name: str) -> None:
+        for part in ("denoised", "model"):
+            self._streams.pop((name, part), None)
+            for outlet in self._outlets:
+                outlet.retire(name, part)
+
+    def orphan(self) -> None:
+        """Its worker has fallen silent. Say so at once, and through `cover` until a worker speaks for it again."""
+        for key, stream in self._models():
+            if not stream.orphaned:
+                stream.orphaned = stream.broken = True
+                self._say_nothing(key, stream, _following(stream, 1))
+
+    def cover(self, now: float) -> None:
+        """Publish the NO_SIGNAL rows that are due, stamped by extrapolation."""
+        for key, stream in self._models():
+            if stream.orphaned:
+                due = int((now + stream.lead_s - stream.last) * stream.layout.fs)
+                self._say_nothing(key, stream, _following(stream, due))
+
+    def _models(self) -> Iterator[tuple[tuple[str, str], _Stream]]:
+        return ((key, stream) for key, stream in self._streams.items() if key[1] == "model")
+
+    def _mark_gap(self, key: tuple[str, str], stream: _Stream, until: float) -> None:
+        gap_s = until - stream.last
+        missing = round(min(gap_s, _MOST_FILLED_S) * stream.layout.fs) - 1
+        if missing > 0:
+            even = np.linspace(stream.last, until, missing + 2)[1:-1]
+            self._say_nothing(key, stream, even if gap_s <= _MOST_FILLED_S else _following(stream, missing))
+            if key[1] == "denoised":
+                self.events.note("gap", f"{gap_s - 1 / stream.layout.fs:.3g} s of samples are missing.")
+
+    def _say_nothing(self, key: tuple[str, str], stream: _Stream, times: NDArray[np.float64]) -> None:
+        if len(times):
+            stream.last, layout = float(times[-1]), stream.layout
+            if key[1] == "model":
+                self._send(*key, no_signal(layout, times))
+            else:
+                self._send(*key, Chunk(layout, np.full((len(times), len(layout.channels)), np.nan), times))
+
+    def _send(self, name: str, stream: str, chunk: Chunk) -> None:
+        for outlet in self._outlets:
+            outlet.send(name, stream, chunk)
+
+
+def _following(stream: _Stream, count: int) -> NDArray[np.float64]:
+    return stream.last + np.arange(1, count + 1) / stream.layout.fs

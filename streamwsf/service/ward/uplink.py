@@ -1,0 +1,46 @@
+"""A bed's output, on its way from a worker to the ward."""
+
+import secrets
+import time
+from collections import Counter
+from typing import Literal
+
+import msgspec
+
+from streamwsf.io import wire
+from streamwsf.io.chunk import Chunk
+from streamwsf.service.sinks import SHAPE_EVERY_S, Output, Sink
+from streamwsf.service.ward.link import Link
+from streamwsf.service.ward.messages import Retire, Samples, Shapes
+
+
+class Uplink(Sink):
+    """Numbers its messages as a publisher does, so that the ward can tell a move or a loss."""
+
+    def __init__(self, bed: str, link: Link) -> None:
+        self._bed, self._link = bed, link
+        self._run = secrets.token_hex(4)
+        self._sent: Counter[tuple[str, str]] = Counter()
+        self._shape_at: dict[str, float] = {}
+
+    def write_input(self, name: str, chunk: Chunk) -> None:
+        self._send(name, "raw", chunk)
+
+    def write(self, output: Output) -> None:
+        self._send(output.name, "denoised", output.denoised)
+        self._send(output.name, "model", output.model, output.stand_in)
+        now = time.monotonic()
+        if output.wave_shapes is not None and now >= self._shape_at.get(output.name, now):
+            self._shape_at[output.name] = now + SHAPE_EVERY_S
+            self._link.send(Shapes(output.name, msgspec.json.encode(output.wave_shapes(), enc_hook=wire.plain)))
+
+    def retire(self, name: str) -> None:
+        self._link.send(Retire(self._bed, name))
+
+    def _send(
+        self, name: str, stream: Literal["raw", "denoised", "model"], chunk: Chunk, stand_in: bool = False
+    ) -> None:
+        if len(chunk):
+            frames = wire.encode_samples(self._run, self._sent[name, stream], chunk)
+            self._sent[name, stream] += 1
+            self._link.send(Samples(self._bed, name, stream, stand_in, frames))

@@ -1,0 +1,135 @@
+"""The whole ward but Ray: its workers are threads."""
+
+import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+
+import numpy as np
+import pytest
+import zmq
+from ward_rig import FS, Heard, devices
+
+from streamwsf import State
+from streamwsf.errors import InputError
+from streamwsf.io.lsl.publisher import LslPublisher
+from streamwsf.service.config import build_config
+from streamwsf.service.group import model_layout, no_signal
+from streamwsf.service.ward.cluster import Node
+from streamwsf.service.ward.link import Contact, Link
+from streamwsf.service.ward.messages import Ping, Stop
+from streamwsf.service.ward.supervisor import Supervisor
+from streamwsf.service.ward.worker import Worker
+
+pytestmark = pytest.mark.usefixtures("compiled")
+
+
+class Threads:
+    def __init__(self, error=None):
+        self.workers, self._threads, self._error = {}, [], error
+
+    def nodes(self):
+        return [Node("a", "127.0.0.1", 1), Node("b", "127.0.0.1", 1)]
+
+    def start(self, launch):
+        launch.error = self._error
+        if self._error is None:
+            worker = self.workers[launch] = Worker(launch.node.address, launch.ward_key)
+            self._threads.append(threading.Thread(target=worker.run))
+            self._threads[-1].start()
+            launch.contact = worker.contact
+
+    def kill(self, launch):
+        if launch in self.workers:
+            self.workers.pop(launch)._stopped = True
+
+    def cut_off(self, node):
+        """As when a cable is pulled: nothing more arrives, and nobody says why."""
+        for launch, worker in list(self.workers.items()):
+            if launch.node.id == node:
+                worker._link.send = lambda message: False
+
+    def join(self):
+        for thread in self._threads:
+            thread.join()
+
+
+@contextmanager
+def running(cluster, sources, **settings):
+    heard, stop = Heard(), threading.Event()
+    supervisor = Supervisor(
+        build_config({"source": sources, "ward": {"checkpoint_s": 1}, **settings}), cluster, [heard]
+    )
+    with ThreadPoolExecutor(1) as pool:
+        outcome = pool.submit(supervisor.run, stop.is_set)
+        try:
+            yield heard, supervisor.beds
+        finally:
+            stop.set()
+    cluster.join()
+    outcome.result()
+
+
+def test_the_beds_of_a_node_that_falls_silent_move_and_their_lsl_inlets_follow(name, wait_for, lsl_inlet):
+    names, cluster = [name, f"{name}b"], Threads()
+    with devices(names) as device:
+        sources = [{"input": f"zmq:{device}/{each}"} for each in names]
+        with running(cluster, sources, lsl=True) as (heard, beds):
+            wait_for(lambda: beds[0].checkpoint(0.0) and heard.first_sample(name))
+            inlet = lsl_inlet(f"{name}-denoised")
+            cluster.cut_off("a")
+            wait_for(lambda: beds[0].events.counts["restored"] > 0)
+            moved_at = heard.all(name, "raw").times[-1]
+            wait_for(lambda: any(stamp > moved_at for stamp in inlet.pull_chunk(0.1)[1]))
+            inlet.close_stream()
+    moved, other = (heard.all(each, "denoised") for each in names)
+    for denoised in (moved, other):
+        np.testing.assert_allclose(np.diff(denoised.times), 1 / FS, rtol=1e-6)
+    assert np.isfinite(other.samples).all()
+    assert np.isfinite(moved.samples[-1]).all()
+    gap, model = moved.times[np.isnan(moved.samples[:, 0])], heard.all(name, "model")
+    during = model.samples[(model.times >= gap[0]) & (model.times <= gap[-1]), 3]
+    assert set(during) == {State.NO_SIGNAL}
+    assert len(during) == pytest.approx(len(gap) * model.layout.fs / FS, abs=2)
+    assert not cluster.workers
+
+
+def test_a_bed_that_fails_ends_alone_and_is_reported(wait_for):
+    with devices(["a", "b", "c"]) as device:
+        sources = [{"input": f"zmq:{device}/{each}"} for each in "abc"]
+        sources[2]["channels"] = ["V5:ecg"]  # It shares a worker with the first.
+        with pytest.raises(InputError, match=r"failed.*: c\."), running(Threads(), sources) as (heard, beds):  # noqa: PT012
+            wait_for(lambda: beds[2].failed and heard.first("c", State.NO_SIGNAL))
+            wait_for(lambda: heard.first_sample("a", after=heard.first("c", State.NO_SIGNAL)))
+    np.testing.assert_array_equal(heard.all("a", "denoised").times, heard.all("a", "raw").times)
+    assert heard.all("a", "model").samples[-1, 3] == State.NO_SIGNAL
+    assert not any(bed.events.counts["moved"] for bed in beds)
+
+
+def test_a_cluster_that_can_start_no_worker_is_an_error():
+    config = build_config({"source": [{"input": "zmq:tcp://127.0.0.1:1/a"}]})
+    with pytest.raises(InputError, match=r"No module named streamwsf\. Install"):
+        Supervisor(config, Threads("No module named streamwsf."), []).run(lambda: False)
+
+
+def test_a_worker_admits_the_ward_alone(wait_for, caplog):
+    (public, secret), (_, other_secret), context = zmq.curve_keypair(), zmq.curve_keypair(), zmq.Context()
+    with closing(Link(context)) as worker, closing(Link(context)) as ward, closing(Link(context)) as stranger:
+        contact = Contact(*worker.listen("127.0.0.1", public), "here")
+        stranger.connect(contact, other_secret)
+        stranger.send(Stop())
+        wait_for(lambda: "refused a client" in caplog.text)
+        ward.connect(contact, secret)
+        ward.send(Ping())
+        assert wait_for(worker.receive) == Ping()
+    context.term()
+
+
+def test_an_outlet_keeps_its_source_id_on_another_machine(name, monkeypatch):
+    def source_id(machine, stream):
+        monkeypatch.setattr(socket, "gethostname", lambda: machine)
+        with closing(LslPublisher("ward")) as publisher:
+            publisher.send(name, stream, no_signal(model_layout(10.0, ("II",)), np.array([1.0])))
+            return publisher._outlets[f"{name}-{stream}"][1].get_info().source_id()
+
+    assert source_id("one", "model") == source_id("another", "model")
