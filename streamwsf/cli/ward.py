@@ -53,13 +53,14 @@ def ward(*, config: Path, seconds: Seconds = None) -> None:
         if settings.ward.address is None:
             warm_up()
         stopped = stack.enter_context(stop_on_signal())
-        supervisor = Supervisor(settings, stack.enter_context(open_cluster(settings.ward.address)), outlets)
+        cluster = stack.enter_context(open_cluster(settings.ward.address))
+        supervisor = Supervisor(settings, cluster, outlets)
         board.events.update((bed.name, bed.events) for bed in supervisor.beds)
         log.info("Starting the actors. A node's first compiles the engine, unless it has been compiled there before.")
 
         def ticking() -> bool:
             board.tick()
-            return stopped()
+            return stopped() or cluster.lost_head()
 
         supervisor.run(ticking)
 

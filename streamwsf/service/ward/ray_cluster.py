@@ -2,6 +2,7 @@
 
 import importlib.util
 import logging
+import os
 import queue
 import signal
 import socket
@@ -51,6 +52,8 @@ def open_cluster(address: str | None) -> Iterator["RayCluster"]:
             cluster = RayCluster(ray)
             try:
                 yield cluster
+                if cluster.gave_up:
+                    raise InputError("The Ray head was lost. Start the cluster again, then the ward.")
             finally:
                 cluster.close()
         finally:
@@ -58,7 +61,7 @@ def open_cluster(address: str | None) -> Iterator["RayCluster"]:
 
 
 def _knock(address: str) -> None:
-    """Ray itself would try a wrong address for minutes."""
+    """Name a wrong address at once, rather than leave Ray to retry it."""
     host, _, port = address.rpartition(":")
     try:
         socket.create_connection((host, int(port)), _PATIENCE_S).close()
@@ -79,6 +82,9 @@ class RayCluster:
         self._calls: dict[Any, Launch] = {}
         self._orders: queue.SimpleQueue[tuple[Callable[[Launch], None], Launch]] = queue.SimpleQueue()
         self._closing = threading.Event()
+        self.gave_up = False
+        # After this setting's time without its head, Ray ends the process with no chance to flush or to warn anyone.
+        self._headless_s = 0.75 * int(os.environ.get("RAY_gcs_rpc_server_reconnect_timeout_s", "60"))  # noqa: SIM112
         self._list_nodes()
         self._thread = threading.Thread(target=self._run, name="ray", daemon=True)
         self._thread.start()
@@ -91,6 +97,13 @@ class RayCluster:
 
     def kill(self, launch: Launch) -> None:
         self._orders.put((self._kill, launch))
+
+    def lost_head(self) -> bool:
+        """True once the head has been away for so long that the ward must stop while it still can."""
+        if not self.gave_up and time.monotonic() - self._listed_at > self._headless_s:
+            self.gave_up = True
+            log.error("The Ray head has not answered for %.0f s. Stopping.", self._headless_s)
+        return self.gave_up
 
     def close(self) -> None:
         self._closing.set()
@@ -113,12 +126,12 @@ class RayCluster:
                 self._closing.wait(_PATIENCE_S)
 
     def _list_nodes(self) -> None:
-        self._listed_at = time.monotonic()
         self._nodes = [
             Node(node["NodeID"], node["NodeManagerAddress"], node["Resources"]["CPU"])
             for node in self._ray.nodes()
             if node["Alive"] and node["Resources"].get("CPU")
         ]
+        self._listed_at = time.monotonic()
 
     def _start(self, launch: Launch) -> None:
         here = self._ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy(launch.node.id, soft=False)

@@ -12,12 +12,15 @@ from ward_rig import FS, Heard, devices
 
 from streamwsf import State
 from streamwsf.errors import InputError
+from streamwsf.io import wire
 from streamwsf.io.lsl.publisher import LslPublisher
 from streamwsf.service.config import build_config
 from streamwsf.service.group import model_layout, no_signal
-from streamwsf.service.ward.cluster import Node
+from streamwsf.service.ward.bed import Bed
+from streamwsf.service.ward.cluster import Launch, Node
 from streamwsf.service.ward.link import Contact, Link
-from streamwsf.service.ward.messages import Ping, Stop
+from streamwsf.service.ward.messages import Ping, Pulse, Samples, Stop
+from streamwsf.service.ward.post import Post
 from streamwsf.service.ward.supervisor import Supervisor
 from streamwsf.service.ward.worker import Worker
 
@@ -133,3 +136,35 @@ def test_an_outlet_keeps_its_source_id_on_another_machine(name, monkeypatch):
             return publisher._outlets[f"{name}-{stream}"][1].get_info().source_id()
 
     assert source_id("one", "model") == source_id("another", "model")
+
+
+def test_a_bed_that_brings_its_worker_down_is_parted_from_the_others(wait_for):
+    cluster = Threads()
+
+    def crash_the_worker_of_c():
+        """Returns the beds that went down with it."""
+        for launch, worker in list(cluster.workers.items()):
+            beds = [source.output_name for source in worker._place.config.sources] if worker._place else []
+            if "c" in beds and launch.error is None:
+                launch.error = "It crashed."
+                return beds
+
+    with running(cluster, [{"input": f"zmq:inproc://absent/{each}"} for each in "abc"]):
+        assert [wait_for(crash_the_worker_of_c) for _ in range(3)] == [["a", "c"], ["a", "c"], ["c"]]
+
+
+def test_the_clock_of_another_machine_is_told_from_its_quickest_pulse(wait_for):
+    (public, secret), context, heard = zmq.curve_keypair(), zmq.Context(), Heard()
+    launch, row = Launch(Node("a", "127.0.0.1", 1), public), no_signal(model_layout(10.0, ("II",)), np.array([7.0]))
+    with closing(Link(context)) as worker, closing(Post(launch, [heard], lambda: 1000.0)) as post:
+        launch.contact = Contact(*worker.listen("127.0.0.1", public), "another machine")
+        post.connect(secret, 0.0)
+        config = build_config({"source": [{"input": "lsl:a"}]})
+        post.place([Bed(config.sources[0], [heard])], config, 0.0)
+        wait_for(worker.receive)
+        for clock_s in (9.5, 10.0, 9.8):
+            worker.send(Pulse(clock_s, {}, [], last=False))
+        worker.send(Samples("a", "a", "model", False, wire.encode_samples("run", 0, row)))
+        wait_for(lambda: post.read(0.0) or bool(heard.chunks))
+    context.term()
+    assert heard.all("a", "model").times.tolist() == [997.0]
