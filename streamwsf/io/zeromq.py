@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 _LINGER_MS = 300  # Enough to deliver the last samples; a stalled subscriber cannot hold up the exit for longer.
 _MOST_SKIPPED = 32  # In one read, so that a flood of bad messages neither backs up nor holds up other sources.
 _REPEAT_S = 10.0
+_MORE = int(zmq.SNDMORE)
 
 
 class ZmqSource:
@@ -120,5 +121,8 @@ class ZmqPublisher:
         self._context.term()
 
     def _send(self, topic: bytes, frames: Callable[[int], list[bytes]]) -> None:
-        self._socket.send_multipart([topic, *frames(self._sent[topic])])
+        *leading, last = topic, *frames(self._sent[topic])
+        for frame in leading:  # send_multipart spends longer combining its flags than sending.
+            self._socket.send(frame, _MORE)
+        self._socket.send(last)
         self._sent[topic] += 1
