@@ -21,7 +21,7 @@ MISFIT_MEMORY_CYCLES = 1.5
 LEAST_SPIKY_ORDER = 36  # a small heart beats fast and has a narrow complex
 MOST_LEAD = 0.38  # of a turn comes before the anchor, however fast the rate
 KNOWN_SHARE = 0.1  # of the weight at the anchor
-STALE_MEMORY_CYCLES = 3.0
+STALE_MEMORY_CYCLES = 2.0
 STALE_HASTE = 3.0  # a shape that has changed is forgotten this much faster again
 
 

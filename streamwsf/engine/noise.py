@@ -13,7 +13,8 @@ from streamwsf.engine.state import FAULT, TRUST
 
 QUIET_TO_MEAN = 1.5  # from a band's quiet power to the mean power of noise that is not white
 CALM_MERIT = 12.0  # complexes in fibrillation match each other less well than this
-MOVING = 0.5  # with this share of the model's power in such noise, no unknown event is clearly a beat
+IRREGULAR = (0.08, 0.14)  # from sinus arrhythmia to atrial fibrillation
+MOVING = 0.4  # with this share of the model's power in such noise, no unknown event is clearly a beat
 BURST_MOTION = 0.3  # slow noise in each of the lowest bands, as a share of a burst's power
 BURST_PIECES = 15
 BURST_PIECE_S = 0.033
@@ -47,13 +48,21 @@ def measure(e: Record, tape: Floats, bands: Floats, start: int) -> None:
             QUIET_TO_MEAN * ranking.quantile(bank.rankings[level], p.quiet_share) - bank.noise[level], 0.0
         )
         total += bank.excess[level]
-    share = 0.0 if e.shown < 0 else ramp(total / max(e.fits[e.shown].power, 1e-150), p.keep_below, 2.5 * p.keep_below)
-    bank.moving = e.shown >= 0 and total > MOVING * e.fits[e.shown].power
+    # In an irregular rhythm even large waves between the complexes may be the atria's.
+    kept = p.keep_below * (1.0 + 3.0 * ramp(e.rhythm.irregularity, *IRREGULAR))
+    share = 0.0 if e.shown < 0 else ramp(total / _scale(e), kept, 2.5 * kept)
+    bank.moving = e.shown >= 0 and total > MOVING * _scale(e)
     share *= 1.0 - e.fits[e.shown].stale
     if p.spiky:  # complexes that differ from one to the next may be a polymorphic tachycardia, not a noisy regular one
         share *= ramp(e.rhythm.merit, CALM_MERIT, 1.4 * CALM_MERIT)
     for level in range(bank.quiet + 1, bank.levels + 1):
         bank.coloured[level] = share * bank.excess[level]
+
+
+@kernel
+def _scale(e: Record) -> float:
+    """The power of the cycles that are drawn. Where the usual beat is small, that of the others counts too."""
+    return float(max(e.fits[e.shown].power, e.signal_power - e.residual_power, 1e-150))
 
 
 @kernel
@@ -76,4 +85,4 @@ def measure_burst(e: Record, bands: Floats, start: int) -> None:
     bank.bursting = e.shown >= 0 and total > e.profile.keep_below * e.fits[e.shown].power
     if bank.bursting:  # muscles that work also move the electrodes
         for level in range(bank.levels - 1, bank.levels + 1):
-            bank.coloured[level] = max(bank.coloured[level], BURST_MOTION * total)
+            bank.coloured[level] = max(bank.coloured[level], BURST_MOTION * total * (1.0 - e.fits[e.shown].stale))

@@ -197,6 +197,7 @@ RHYTHM = _record(
     serial=I,
     main=I,  # slot of the usual cycle; −1 before the first lock
     period=F,
+    irregularity=F,  # mean relative error of the period as a guess at the next interval
     last_sure=F,
     broken=B,  # the next beat does not follow the last
     evidence=F,

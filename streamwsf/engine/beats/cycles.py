@@ -18,7 +18,7 @@ BRIDGE_CYCLES = 0.05  # a step in the model fades over this part of a cycle
 REST_CYCLES = 2.0  # and the level at which it waits over this many
 OVERDUE_CYCLES = 0.25  # waiting longer than this, the model no longer accounts for the signal
 
-REFRACTORY_TRUST = 3.0  # no other beat can come this close to a drawn one, so noise is removed more firmly
+REFRACTORY_TRUST = 3.0  # no other beat can come this close to a drawn one, so heavy motion is removed more firmly
 COMPLEX_HALF, T_WAVE_END = 0.55, 2.0  # in lengths of the matched stretch
 
 PHASE_ROW = harmonics.WORK_ROWS + 4
@@ -141,7 +141,7 @@ def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
         overdue = beat.time + (1.0 + OVERDUE_CYCLES) * max(r.period, fit.cycle) - _lead(e, beat) * fit.cycle - time
         # What the model leaves of an ectopic beat, or of a poor match that may be one, is not taken for motion.
         usual = beat.slot == r.main and (beat.merit > 1.2 * e.profile.sure_off_time or beat.misfit < 0.5)
-        near, far = (REFRACTORY_TRUST, 1.0) if usual else (SLOW_DOUBT, SLOW_DOUBT)
+        near, far = (REFRACTORY_TRUST if e.bank.moving else 1.0, 1.0) if usual else (SLOW_DOUBT, SLOW_DOUBT)
         for i in range(length):
             trust[i] = 0.0 if not drawn or i >= overdue else near if i < refractory else far
         for i in range(min(length, e.out + e.hop - at)):

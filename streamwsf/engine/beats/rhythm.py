@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from streamwsf.dsp.basics import clip
+from streamwsf.dsp.basics import clip, dot
 from streamwsf.dsp.jit import Record, kernel
 from streamwsf.engine import condition
 from streamwsf.engine.beats.screening import contrast, like_motion, relative_size, retract_p_wave
@@ -12,6 +12,7 @@ from streamwsf.engine.beats.timing import beat_at, exclusion, expected_period
 BEST_MERIT = 16.0  # no single beat counts for more toward a lock
 TOLL = 4.0  # about the merit of the best match that noise offers in one cycle
 FAINT = 0.03  # a blip with this share of the power around it is no evidence of a rhythm
+RESTLESS = 3.0  # a background this many times the white noise is not just noise
 ESTABLISHED = 3  # beats of one shape
 FORGET_LOSSES = 20.0
 
@@ -57,7 +58,9 @@ def _evidence(e: Record, beat: Record) -> float:
     if beat.power[0] + beat.power[1] + beat.power[2] < FAINT * e.signal_power:
         return 0.0
     toll = TOLL
-    if p.spiky and contrast(e, beat) < p.stands_out:
+    m = e.matcher
+    restless = dot(m.noise[:], m.weights[:]) > RESTLESS * e.bank.white * dot(m.white_gain[:], m.weights[:])
+    if p.spiky and restless and contrast(e, beat) < p.stands_out:
         toll += 1.5 * TOLL  # with no quiet around it, it may be one wave of a fibrillation
     if not r.locked:
         toll += TOLL * (beat.time - r.last_sure > 1.6 * expected_period(e))

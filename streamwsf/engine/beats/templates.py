@@ -59,6 +59,8 @@ def learn_interval(e: Record, beat: Record) -> None:
     before = beat_at(r, r.count - 2)
     interval = clip(beat.time - before.time, e.fs / e.profile.band_hz[1], e.fs / e.profile.band_hz[0])
     if before.sure or not r.locked:
+        if r.locked and before.slot == beat.slot == r.main and not e.bank.moving:
+            r.irregularity += (min(abs(interval / r.period - 1.0), 0.3) - r.irregularity) / 16
         r.period += (0.25 if r.locked else 1.0) * (interval - r.period)
         if before.slot >= 0 and r.templates[before.slot].serial == before.serial:
             template = r.templates[before.slot]
