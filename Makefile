@@ -8,7 +8,8 @@ demo: .venv/installed
 	$(BIN)/streamwsf demo --seconds 60
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -c 'import streamwsf; streamwsf.Denoiser(250)'  # Compiles once, instead of in every worker.
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamwsf.dsp.jit import Record, compiled
-from streamwsf.engine import build, checkpoint, fitting, hop, residual, state
-from streamwsf.engine.results import COMPONENT_ROWS, OUT_ROWS, Block, WaveShape
+from streamwsf.engine import build, checkpoint, fitting, hop, workspace
+from streamwsf.engine.results import Block, WaveShape
 from streamwsf.engine.samples import as_samples
 from streamwsf.engine.settings import Settings
 from streamwsf.errors import InputError
 
 CYCLE_POINTS = 256
-WORK_ROWS = 20
 
 _run = compiled(hop.run)
 
@@ -57,23 +56,14 @@ class Denoiser:
         self._settings = Settings(fs, profile, criterion, band_hz, delay_s, hop_s, window_s, mains_hz, components)
         self._plan = plan = self._settings.resolve()
         self._hop, self._ahead = plan.hop, plan.ahead_hops * plan.hop
-        self._rows = OUT_ROWS + (COMPONENT_ROWS * plan.components if plan.components > 1 else 0)
         self._taken = self._given = 0
         self._finished = False
         self._engines, self._tape = build.fresh_state(plan)
         self._inbox = np.zeros(plan.hop)
         e: Record = self._engines[0]
-        length, levels = self._tape.shape[1], int(e["bank"]["levels"])
-        self._arrays = (
-            self._engines,
-            np.zeros(1, state.SCRATCH),
-            self._tape,
-            self._inbox,
-            build.cepstrum_kernels(int(e["stft"]["bins"]), tuple(e["stft"]["places"])),
-            build.aligned_rows(WORK_ROWS, max(self._ahead + plan.hop + state.MAX_LAGS, state.MAX_KNOTS)),
-            build.aligned_rows(2 * (levels + 1) + residual.SPARE_ROWS, length + 2 * int(e["bank"]["margin"])),
-            np.zeros((self._rows, plan.hop)),
-        )
+        self._cosines = build.cepstrum_kernels(int(e["stft"]["bins"]), tuple(e["stft"]["places"]))
+        self._sizes = workspace.sizes_of(e)
+        self._rows = self._sizes[0]
         self.process(np.zeros(0))  # compiles or loads the kernels now, not when the first samples are waiting
 
     @property
@@ -100,7 +90,8 @@ class Denoiser:
         self._taken += len(values)
         self._given = self._due()
         out = np.empty((self._rows, self._given - start))
-        _run(*self._arrays, values, out)
+        scratch, work, bands, hop_out = workspace.this_thread.workspace(self._sizes)
+        _run(self._engines, scratch, self._tape, self._inbox, self._cosines, work, bands, hop_out, values, out)
         return Block(start, out)
 
     def flush(self) -> Block:

@@ -34,6 +34,8 @@ class Load(NamedTuple):
     cpu: float
     """The service's share of one core."""
     megabytes: float
+    stolen: float
+    """The share of the time that a virtual machine's host gave to others, which shows as latency."""
 
 
 def free_endpoint():
@@ -143,8 +145,9 @@ def _drive(link, service, beds, seconds):
             if bed not in heard and len(heard := heard | {bed}) == beds:
                 start = now + SETTLE_S
         if cpu is None and now >= start:
-            cpu = service.cpu_percent()
+            cpu, _ = service.cpu_percent(), psutil.cpu_times_percent()
         elif not cpu and now >= start + seconds:
             cpu = service.cpu_percent() / 100
+    stolen = getattr(psutil.cpu_times_percent(), "steal", 0.0) / 100
     median, slow = 1000 * np.percentile(latencies or [np.nan], [50, 99])
-    return Load(median, slow, spoilt + sum(map(len, waiting)), cpu, service.memory_info().rss / 2**20)
+    return Load(median, slow, spoilt + sum(map(len, waiting)), cpu, service.memory_info().rss / 2**20, stolen)

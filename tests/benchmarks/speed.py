@@ -149,12 +149,13 @@ def beds():
                     found.lost,
                     f"{found.cpu:.0%}",
                     f"{found.megabytes:.0f}",
+                    f"{found.stolen:.0%}",
                 )
                 if found.lost or found.slow_ms > 1000:
                     break
 
     raise_descriptor_limit()
-    columns = "In and out", "Beds", "Median, ms", "99th percentile, ms", "Packets lost", "Of one core", "MB"
+    columns = "In and out", "Beds", "Median, ms", "99th percentile, ms", "Packets lost", "Of one core", "MB", "Stolen"
     table("Beds of one ECG at 250 Hz in one process, and the latency beyond the stated delay", columns, rows())
 
 

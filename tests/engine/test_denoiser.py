@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -276,3 +278,18 @@ def test_a_wave_shape_is_a_copy():
         values[:] = np.nan
     np.testing.assert_equal(vars(asked.wave_shape()), vars(left_alone.wave_shape()))
     assert_same(asked.process(x), left_alone.process(x))
+
+
+def test_engines_that_take_turns_or_run_on_other_threads_do_not_disturb_each_other():
+    signals = [recording("ecg", 100)[1] * scale for scale in (1, -1e9, 1e-9)]
+    alone = [Denoiser(100).process(x).denoised for x in signals]
+    engines = [Denoiser(100) for _ in signals]
+    turns = [
+        [engine.process(x[at : at + 10]).denoised for engine, x in zip(engines, signals, strict=True)]
+        for at in range(0, len(signals[0]), 10)
+    ]
+    np.testing.assert_array_equal(np.hstack(turns), alone)
+    with ThreadPoolExecutor(3) as pool:
+        np.testing.assert_array_equal(
+            list(pool.map(lambda x: Denoiser(100).process(x).denoised, signals * 4)), alone * 4
+        )
