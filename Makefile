@@ -1,17 +1,25 @@
 # Every target sets up what it needs in .venv. Choose the interpreter with: make PYTHON=python3.12 test
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --disable-pip-version-check --quiet --no-compile --editable
+# The engine is compiled first, so that the workers do not each do it.
+PYTEST := $(BIN)/python -c 'import streamwsf; streamwsf.Denoiser(250)' && $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
-.PHONY: demo test lint
+.PHONY: demo test test-benchmarks test-install lint
 
-demo: .venv/installed
+demo: .venv/has-core
 	$(BIN)/streamwsf demo --seconds 60
 
-test: .venv/installed-dev
-	$(BIN)/python -c 'import streamwsf; streamwsf.Denoiser(250)'  # Compiles once, instead of in every worker.
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+test: .venv/has-test
+	$(PYTEST) --ignore tests/benchmarks
 
-lint: .venv/installed-dev
+test-benchmarks: .venv/has-test
+	$(PYTEST) tests/benchmarks
+
+test-install: .venv/has-dev
+	$(BIN)/python tests/install.py
+
+lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -21,10 +29,14 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check --quiet --editable .
+.venv/has-core: pyproject.toml | $(BIN)/pip
+	$(INSTALL) .
 	@touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check --quiet --editable '.[dev]'
-	@touch $@ .venv/installed
+.venv/has-test: pyproject.toml | $(BIN)/pip
+	$(INSTALL) '.[test]'
+	@touch $@ .venv/has-core
+
+.venv/has-dev: pyproject.toml | $(BIN)/pip
+	$(INSTALL) '.[dev]'
+	@touch $@ .venv/has-test .venv/has-core

@@ -1,11 +1,11 @@
 """The page in Chromium, against the real service."""
 
+import importlib.util
 import os
 import re
 import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 GREEN_PIXELS = """canvas => {
@@ -15,11 +15,22 @@ GREEN_PIXELS = """canvas => {
     return count;
 }"""
 
-expect.set_options(timeout=30_000)
+
+@pytest.fixture(scope="module")
+def playwright(unavailable):
+    if importlib.util.find_spec("playwright") is None:
+        unavailable("needs Chromium and playwright, from the dev extra")
+    return importlib.import_module("playwright.sync_api")
 
 
 @pytest.fixture(scope="module")
-def browser(unavailable):
+def expect(playwright):
+    playwright.expect.set_options(timeout=30_000)
+    return playwright.expect
+
+
+@pytest.fixture(scope="module")
+def browser(playwright, unavailable):
     chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
     if chromium is None:
         unavailable("needs Chromium on the PATH, or named by CHROMIUM")
@@ -28,14 +39,14 @@ def browser(unavailable):
         "--disable-quic",
         "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     ]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", *offline])
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium, args=["--disable-gpu", *offline])
 
 
 @pytest.fixture
 def page(browser):
     """A page that must end with no error in its script, no dialog, and no request to anywhere else."""
-    page, faults = browser.new_page(viewport={"width": 1100, "height": 700}), []
+    page, faults = browser.new_page(viewport={"width": 800, "height": 600}), []
     page.on("pageerror", faults.append)
     page.on("dialog", faults.append)
     page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
@@ -45,7 +56,7 @@ def page(browser):
 
 
 def test_a_bed_is_shown_live_and_its_loss_and_return_are_unmistakable(
-    page, served, python, channels, wait_for, patient_file, endpoint
+    page, expect, served, python, channels, wait_for, patient_file, endpoint
 ):
     device = python("-m", "streamwsf", "replay", patient_file, "--zmq", endpoint, "--name", "bed")
     arguments = "run", f"zmq:{endpoint}/bed", "--channel", "ECG", "--dashboard"
@@ -70,7 +81,7 @@ def test_a_bed_is_shown_live_and_its_loss_and_return_are_unmistakable(
 
     page.get_by_role("button", name="Pause").click()
     page.mouse.move(0, 0)
-    frames = "() => new Promise(done => { let n = 12; (function next() { n-- ? requestAnimationFrame(next) : done(); })(); })"
+    frames = "async () => { for (let n = 0; n < 12; n++) await new Promise(requestAnimationFrame); }"
     page.evaluate(frames)
     frozen = canvas.evaluate(GREEN_PIXELS)
     page.evaluate(frames)
@@ -93,7 +104,7 @@ def test_a_bed_is_shown_live_and_its_loss_and_return_are_unmistakable(
 
 
 def test_beds_published_elsewhere_open_from_an_overview_and_names_stay_text(
-    page, served, python, patient_file, endpoint, tmp_path
+    page, expect, served, python, patient_file, endpoint, tmp_path
 ):
     sources = "".join(f"[[source]]\ninput = '{patient_file}'\nname = '{name}'\n" for name in (HOSTILE, "bed2"))
     (tmp_path / "beds.toml").write_text(f"zmq = '{endpoint}'\n{sources}")

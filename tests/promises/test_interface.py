@@ -1,0 +1,77 @@
+"""What users' programs rely on. A release may add to these lists, and may never take from them."""
+
+import dataclasses
+import inspect
+import re
+
+import pytest
+
+import streamwsf
+from streamwsf.cli import main
+from streamwsf.service import config
+
+MEMBERS = {
+    "Analysis": "band_hz baseline components criterion denoised fs method noise_variance orders orders_by_criterion window_s",
+    "Block": "amplitude baseline components denoised model order phase quality rate start state",
+    "Component": "amplitude model order phase rate",
+    "Denoiser": "delay_samples flush from_bytes fs hop_samples process to_bytes wave_shape",
+    "FittedComponent": "amplitude coefficients curves cycle model offset order phase rate",
+    "Message": "channels fs missed name restarted samples times units",
+    "Subscriber": "close receive",
+    "WaveShape": "coefficients criterion curve cycle frequencies_hz order ridge_hz spectrum",
+}
+ARGUMENTS = {
+    "Denoiser": "fs profile criterion band_hz delay_s hop_s window_s mains_hz components",
+    "Subscriber": "endpoint name stream key server_key",
+    "analyze": "x fs profile band_hz method components criterion order wang_c window_s progress",
+}
+ENGINE = "band-hz channel components criterion fs mains-hz profile"
+FLAGS = {
+    "analyze": "band-hz channel components criterion csv fs json method order plot profile seconds start wang-c window-s",
+    "dashboard": "listen server-key zmq-key",
+    "demo": "dashboard no-dashboard seconds",
+    "denoise": f"{ENGINE} output plot",
+    "replay": "channel fs lan lsl name seconds zmq zmq-allow zmq-key",
+    "run": f"{ENGINE} config dashboard lan lsl name record seconds server-key zmq zmq-allow zmq-key",
+    "streams": "lan",
+    "ward": "config seconds",
+}
+KEYS = {
+    "Tuning": "band_hz components delay_s hop_s window_s",
+    "SourceConfig": "channels criterion fs input mains_hz name profile server_key tuning",
+    "WardConfig": "address beds_per_actor checkpoint_s",
+    "Config": "dashboard lan lsl record seconds source version ward zmq zmq_allow zmq_key",
+}
+
+
+def test_the_public_names():
+    assert set(streamwsf.__all__) == {*MEMBERS, *ARGUMENTS, "InputError", "State"}
+    assert issubclass(streamwsf.InputError, ValueError)
+    assert {state.name: state for state in streamwsf.State} == {
+        "WARMUP": 0,
+        "LOCKED": 1,
+        "NO_RHYTHM": 2,
+        "NO_SIGNAL": 3,
+    }
+
+
+@pytest.mark.parametrize("name", MEMBERS)
+def test_their_members(name):
+    kind = getattr(streamwsf, name)
+    fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    assert {member for member in (*dir(kind), *fields) if not member.startswith("_")} == set(MEMBERS[name].split())
+
+
+@pytest.mark.parametrize("name", ARGUMENTS)
+def test_their_arguments(name):
+    assert list(inspect.signature(getattr(streamwsf, name)).parameters) == ARGUMENTS[name].split()
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_the_flags(command, capsys):
+    assert main([command, "--help"]) == 0
+    assert set(re.findall(r"^\W+ --([a-z-]+)", capsys.readouterr().out, re.MULTILINE)) == set(FLAGS[command].split())
+
+
+def test_the_configuration_keys():
+    assert {table: " ".join(sorted(getattr(config, table).__struct_encode_fields__)) for table in KEYS} == KEYS

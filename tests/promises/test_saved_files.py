@@ -1,0 +1,90 @@
+"""A saved example of each format. What users stored must open in every later release, so these files never change."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from streamwsf import Denoiser, State
+from streamwsf.cli import main
+from streamwsf.io import wire
+from streamwsf.io.chunk import join
+from streamwsf.io.files import read_file
+from streamwsf.service.config import load_config
+
+SAVED = Path(__file__).parent / "saved"
+FS = 100
+CYCLE_HZ = {"ecg": 1.25, "ppg": 1.25, "resp": 0.25, "generic": 1.25}
+
+
+def signal(profile, start_s, stop_s):
+    """What the examples were made from."""
+    samples = np.arange(start_s * FS, stop_s * FS)
+    width = 0.02 if profile == "ecg" else 0.15
+    return np.exp(-0.5 * (((CYCLE_HZ[profile] * samples / FS) % 1 - 0.5) / width) ** 2) + 0.02 * np.sin(samples**2.0)
+
+
+@pytest.mark.parametrize("profile", CYCLE_HZ)
+def test_a_checkpoint_goes_on_locked_where_it_stopped(profile):
+    restored, unbroken = Denoiser.from_bytes((SAVED / f"{profile}-1.checkpoint").read_bytes()), Denoiser(FS, profile)
+    unbroken.process(signal(profile, 0, 60))
+    got, expected = (engine.process(signal(profile, 60, 70)) for engine in (restored, unbroken))
+    assert got.start == expected.start
+    assert (got.state == State.LOCKED).all()
+    np.testing.assert_allclose(got.rate, 60 * CYCLE_HZ[profile], rtol=0.02)
+    np.testing.assert_allclose(got.denoised, expected.denoised, atol=0.05)
+
+
+def test_a_configuration():
+    config = load_config(SAVED / "config-1.toml", {})
+    (source,) = config.sources
+    assert (config.lsl, config.zmq, config.dashboard, config.seconds) == (True, "tcp://127.0.0.1:5556", 8642, 60)
+    assert (config.record, config.zmq_allow) == (str(SAVED / "night.csv"), (str(SAVED / "nurse.key"),))
+    assert (source.output_name, source.channels, source.fs) == ("bed1", ("II", "PLETH:ppg"), 250)
+    tuning = {"band_hz": (0.2, 3.0), "delay_s": 8.0, "hop_s": 0.2, "window_s": 40.0, "components": 2}
+    assert source.overrides("ppg") == {"criterion": "wang", "mains_hz": 50, **tuning}
+
+
+@pytest.mark.parametrize("name", ["denoised-1.csv", "denoised-1.edf"])
+def test_a_denoised_recording_opens_and_its_columns_are_still_written(name, tmp_path):
+    saved, expected = join(list(read_file(SAVED / name))), signal("ecg", 0, 5)[:450]
+    expected[100:110] = np.nan
+    assert saved.layout.fs == FS
+    assert saved.layout.channels == ("II.raw", "II.denoised", "II.rate", "II.order", "II.quality", "II.state")
+    np.testing.assert_allclose(saved.samples[:, 0], expected, atol=1e-4)
+    np.savetxt(tmp_path / "in.csv", expected, header="II", comments="")
+    assert main(["denoise", str(tmp_path / "in.csv"), "--fs", "100", "-o", str(tmp_path / name)]) == 0
+    assert next(read_file(tmp_path / name)).layout.channels == saved.layout.channels
+
+
+def test_a_sample_message_is_read_and_written_byte_for_byte():
+    topic, *frames = (bytes.fromhex(line) for line in (SAVED / "samples-1.hex").read_text().split())
+    run, seq, chunk = wire.decode_samples(frames)
+    assert (wire.parse_topic(topic), run, seq) == (("bed/1", "denoised"), "9f2c41d7", 7)
+    assert (chunk.layout.fs, chunk.layout.channels, chunk.layout.units) == (360, ("II", "V"), ("mV", "µV"))
+    np.testing.assert_array_equal(chunk.samples, [[1.5, -2], [np.nan, 4]])
+    assert chunk.times.tolist() == [10, 10 + 1 / 360]
+    assert [wire.topic("bed/1", "denoised"), *wire.encode_samples(run, seq, chunk)] == [topic, *frames]
+
+
+def keys_and_types(value, path=""):
+    if isinstance(value, dict):
+        return {found for key, item in value.items() for found in keys_and_types(item, f"{path}.{key}")}
+    return keys_and_types(value[0], f"{path}[]") if isinstance(value, list) else {(path, type(value))}
+
+
+def test_a_shape_message_is_read_and_its_keys_are_still_sent():
+    saved, denoiser = (SAVED / "shape-1.json").read_bytes(), Denoiser(FS, "ppg")
+    assert len(wire.decode_shapes([saved])["PLETH"]["cycle"]) == 256
+    denoiser.process(signal("ppg", 0, 20))
+    (sent,) = wire.encode_shapes("9f2c41d7", 0, {"PLETH": denoiser.wave_shape()})
+    assert keys_and_types(json.loads(sent)) >= keys_and_types(json.loads(saved))
+
+
+def test_an_analysis_still_has_its_keys(tmp_path):
+    np.save(tmp_path / "in.npy", signal("ppg", 0, 20))
+    arguments = "analyze", tmp_path / "in.npy", "--fs", FS, "--band-hz", 0.5, 3, "--json", tmp_path / "out.json"
+    assert main(list(map(str, arguments))) == 0
+    written, saved = (json.loads(path.read_text()) for path in (tmp_path / "out.json", SAVED / "analysis-1.json"))
+    assert keys_and_types(written) >= keys_and_types(saved)
