@@ -11,7 +11,8 @@ from streamwsf.cli import main
 from streamwsf.service import config
 
 MEMBERS = {
-    "Analysis": "band_hz baseline components criterion denoised fs method noise_variance orders orders_by_criterion window_s",
+    "Analysis": "band_hz baseline components criterion denoised fs method noise_variance orders "
+    "orders_by_criterion window_s",
     "Block": "amplitude baseline components denoised model order phase quality rate start state",
     "Component": "amplitude model order phase rate",
     "Denoiser": "delay_samples flush from_bytes fs hop_samples process to_bytes wave_shape",
@@ -27,7 +28,8 @@ ARGUMENTS = {
 }
 ENGINE = "band-hz channel components criterion fs mains-hz profile"
 FLAGS = {
-    "analyze": "band-hz channel components criterion csv fs json method order plot profile seconds start wang-c window-s",
+    "analyze": "band-hz channel components criterion csv fs json method order plot profile seconds start "
+    "wang-c window-s",
     "dashboard": "listen server-key zmq-key",
     "demo": "dashboard no-dashboard seconds",
     "denoise": f"{ENGINE} output plot",
