@@ -86,11 +86,10 @@ class Denoiser:
         if self._finished:
             raise InputError("This Denoiser has been flushed. Make a new one for more samples.")
         values = as_samples(samples)
-        start = self._given
-        self._taken += len(values)
-        self._given = self._due()
-        out = np.empty((self._rows, self._given - start))
+        start, due = self._given, self._due(self._taken + len(values))
+        out = np.empty((self._rows, due - start))
         scratch, work, bands, hop_out = workspace.this_thread.workspace(self._sizes)
+        self._taken, self._given = self._taken + len(values), due
         _run(self._engines, scratch, self._tape, self._inbox, self._cosines, work, bands, hop_out, values, out)
         return Block(start, out)
 
@@ -118,14 +117,14 @@ class Denoiser:
         denoiser = cls(**vars(header.settings))
         checkpoint.restore(denoiser._state(), arrays)
         denoiser._taken, denoiser._finished = header.taken, header.finished
-        denoiser._given = header.taken if header.finished else denoiser._due()
+        denoiser._given = header.taken if header.finished else denoiser._due(header.taken)
         return denoiser
 
     def _state(self) -> dict[str, NDArray[Any]]:
         return {"tape": self._tape, "inbox": self._inbox, **dict(checkpoint.named_arrays(self._engines))}
 
-    def _due(self) -> int:
-        return max(self._taken - self._taken % self._hop - self._ahead, 0)
+    def _due(self, taken: int) -> int:
+        return max(taken - taken % self._hop - self._ahead, 0)
 
     def wave_shape(self) -> WaveShape:
         """The wave shape of the usual cycle (of the strongest component), as the latest hop fitted it."""

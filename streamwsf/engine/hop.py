@@ -53,7 +53,7 @@ def run(
         if e.waiting == e.hop:
             e.waiting = 0
             _hop(e, scratches[0], tape, inbox, cosines, work, bands, hop_out)
-            if e.now > e.ahead_hops * e.hop:
+            if e.now > e.ahead_hops * e.hop and written + e.hop <= out.shape[1]:
                 for row in range(len(out)):
                     copy(out[row, written:], hop_out[row])
                 written += e.hop
@@ -72,8 +72,6 @@ def _hop(
         hum.cancel_hum(e, newest, tape[rows.FAULT, e.length - e.hop :], work)
     if e.profile.anchored:
         rectified = work[cycles.PHASE_ROW, : e.hop]
-        if e.now == e.hop:
-            spectrum.track(e, e.spectra[0], cosines, work)
         matching.scan(e, tape[rows.CLEAN], rectified)
         spectrum.feed(e, e.spectra[0], rectified if e.profile.spiky else newest)
         spectrum.track(e, e.spectra[0], cosines, work)
@@ -105,10 +103,8 @@ def _publish(e: Record, tape: Floats, out: Floats) -> None:
     state, quality = WARMUP if e.warming else NO_RHYTHM, 0.0
     if e.shown >= 0:
         power = e.fits[e.shown].power
-        state, quality = (
-            LOCKED,
-            UNLOCKED_QUALITY + (1.0 - UNLOCKED_QUALITY) * power / (power + e.residual_power + 1e-300),
-        )
+        explained = power / (power + e.residual_power + 1e-300)
+        state, quality = LOCKED, UNLOCKED_QUALITY + (1.0 - UNLOCKED_QUALITY) * explained
     elif e.signal_power > 0.0:
         quality = UNLOCKED_QUALITY * max(1.0 - e.bank.white / e.signal_power, 0.0)
     for i in range(e.hop):
