@@ -2,8 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --disable-pip-version-check --quiet --no-compile --editable
+COMPILE := $(BIN)/python -c 'import streamwsf; streamwsf.Denoiser(250)'
 # The engine is compiled first, so that the workers do not each do it.
-PYTEST := $(BIN)/python -c 'import streamwsf; streamwsf.Denoiser(250)' && $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+PYTEST := $(COMPILE) && $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 .PHONY: demo test test-benchmarks test-install lint
 
@@ -33,10 +34,11 @@ $(BIN)/pip:
 	$(INSTALL) .
 	@touch $@
 
-.venv/has-test: pyproject.toml | $(BIN)/pip
-	$(INSTALL) '.[test]'
-	@touch $@ .venv/has-core
+# Compiling and installing each take about a minute of one core, so they run side by side.
+.venv/has-test: .venv/has-core
+	$(COMPILE) & $(INSTALL) '.[test]' && wait
+	@touch $@
 
 .venv/has-dev: pyproject.toml | $(BIN)/pip
 	$(INSTALL) '.[dev]'
-	@touch $@ .venv/has-test .venv/has-core
+	@touch .venv/has-core .venv/has-test $@

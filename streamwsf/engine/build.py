@@ -46,7 +46,7 @@ def _fresh_record(plan: Plan) -> bytes:
     knots = plan.ahead_hops + 1 + round(0.6 / plan.profile.baseline_hz[0] * plan.fs / plan.hop)
     e.trend.knots = min(knots, state.MAX_KNOTS)
     e.trend.weights = state.HOLD_WEIGHT
-    e.spectra.ridge_hz = plan.profile.band_hz[0]
+    e.spectra["ridge_hz"] = plan.profile.band_hz[0]
     _hum(e.hum, plan)
     _stft(e.stft, plan)
     _bank(e.bank, plan)
