@@ -1,5 +1,6 @@
 """A ZeroMQ subscription that outlives its publisher."""
 
+import functools
 import logging
 import secrets
 import time
@@ -14,10 +15,19 @@ from streamwsf.io.events import Events
 
 ENDPOINT_EXAMPLE = "An endpoint looks like tcp://127.0.0.1:5556."
 QUEUE_MESSAGES = 10_000  # Per subscriber: a few seconds of a hundred beds.
+_MOST_SOCKETS = 16_384
 _CHECK_S = 0.25
 _REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 # A publisher that loses power closes nothing. The kernel's probes notice, and go on while this process is stalled.
 _KEEPALIVE = {zmq.TCP_KEEPALIVE: 1, zmq.TCP_KEEPALIVE_IDLE: 2, zmq.TCP_KEEPALIVE_INTVL: 2, zmq.TCP_KEEPALIVE_CNT: 5}
+
+
+@functools.cache
+def _context() -> zmq.Context[zmq.Socket[bytes]]:
+    """A subscription takes three sockets with its monitor, so ZeroMQ's usual 1,023 would stop at 341 sources."""
+    context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+    context.set(zmq.MAX_SOCKETS, min(int(context.get(zmq.SOCKET_LIMIT)), _MOST_SOCKETS))
+    return context
 
 
 class Subscription:
@@ -44,7 +54,7 @@ class Subscription:
     def open(self) -> zmq.Socket[bytes]:
         if self._socket is not None:
             return self._socket
-        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
+        socket: zmq.Socket[bytes] = _context().socket(zmq.SUB)
         socket.set(zmq.MAXMSGSIZE, wire.MAX_FRAME_BYTES)
         socket.set(zmq.RCVHWM, QUEUE_MESSAGES)
         for option, value in _KEEPALIVE.items():

@@ -54,7 +54,7 @@ def open_pipeline(config: Config, source_config: SourceConfig, sinks: Sequence[S
 
 def warm_up() -> None:
     """Compile or load the engine now, rather than while samples are waiting."""
-    log.info("Loading the engine. The first run compiles it, which takes about a minute.")
+    log.info("Loading the engine. The first run compiles it, which takes up to a minute.")
     denoiser = Denoiser(250, profile="ecg")
     denoiser.process(np.zeros(250))
     denoiser.wave_shape()

@@ -136,8 +136,8 @@ def memory():
 def beds():
     def rows():
         for name, transport, counts in (
-            ("ZeroMQ", load.OverZeroMq, (1, 25, 50, 100, 200, 400)),
-            ("LSL", load.OverLsl, (1, 25, 50)),
+            ("ZeroMQ", load.OverZeroMq, (1, 100, 200, 300, 400, 600)),
+            ("LSL", load.OverLsl, (1, 50)),
         ):
             for count in counts:
                 found = load.measure(transport, count, 10)

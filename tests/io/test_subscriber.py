@@ -1,3 +1,5 @@
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 import zmq
@@ -5,6 +7,7 @@ import zmq
 from streamwsf import InputError, Subscriber
 from streamwsf.io import wire
 from streamwsf.io.chunk import Chunk, Layout
+from streamwsf.service.limits import raise_descriptor_limit
 
 CHUNK = Chunk(Layout(250.0, ("II", "V"), ("mV", "mV")), np.array([[1.5, np.nan], [2, 3]]), np.array([7.0, 7.004]))
 
@@ -57,3 +60,13 @@ def test_with_no_name_every_stream_is_counted_by_itself(publisher, endpoint):
 def test_bad_arguments_are_explained(endpoint, arguments, reason):
     with pytest.raises(InputError, match=reason):
         Subscriber(**({"endpoint": endpoint} | arguments))
+
+
+def test_a_process_can_hold_hundreds_of_subscriptions(publisher, endpoint):
+    raise_descriptor_limit()
+    with ExitStack() as stack:
+        subscribers = [stack.enter_context(Subscriber(endpoint, f"bed{number}")) for number in range(400)]
+        for _ in subscribers:
+            publisher.recv()
+        send(publisher, "bed399")
+        assert subscribers[-1].receive(30).name == "bed399"
