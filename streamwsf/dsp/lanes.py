@@ -90,11 +90,34 @@ def _place(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[
     return builder.bitcast(builder.gep(array.data, [start]), _VECTOR.as_pointer()), ir.IntType(32)(8), inside
 
 
+def _whole_or_masked(
+    context: Any, builder: Any, inside: Any, whole: Callable[[], Any], masked: Callable[[], Any]
+) -> None:
+    """Masks are free with AVX-512. Elsewhere they are slow, and are kept for an array's end."""
+    if "+avx512f" in context.codegen().magic_tuple()[2]:
+        masked()
+        return
+    last_inside = builder.extract_element(inside, ir.IntType(32)(LANES - 1))
+    with builder.if_else(last_inside, likely=True) as (all_inside, at_the_end):
+        with all_inside:
+            whole()
+        with at_the_end:
+            masked()
+
+
 @intrinsic
 def load(typing: Any, array: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place = _place(context, builder, signature, arguments)
-        return _call(builder, f"masked.load.v{LANES}f64.p0", _VECTOR, *place, ir.Constant(_VECTOR, None))
+        place, result = _place(context, builder, signature, arguments), cgutils.alloca_once(builder, _VECTOR)
+        name, zeros = f"masked.load.v{LANES}f64.p0", ir.Constant(_VECTOR, None)
+        _whole_or_masked(
+            context,
+            builder,
+            place[2],
+            lambda: builder.store(builder.load(place[0], align=8), result),
+            lambda: builder.store(_call(builder, name, _VECTOR, *place, zeros), result),
+        )
+        return builder.load(result)
 
     return _lanes(array, start), generate
 
@@ -112,12 +135,13 @@ def peek(typing: Any, array: Any, start: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, start: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        _call(
+        place = _place(context, builder, signature, arguments)
+        _whole_or_masked(
+            context,
             builder,
-            f"masked.store.v{LANES}f64.p0",
-            ir.VoidType(),
-            arguments[2],
-            *_place(context, builder, signature, arguments),
+            place[2],
+            lambda: builder.store(arguments[2], place[0], align=8),
+            lambda: _call(builder, f"masked.store.v{LANES}f64.p0", ir.VoidType(), arguments[2], *place),
         )
 
     return types.none(array, start, _lanes), generate
