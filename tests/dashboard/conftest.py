@@ -38,8 +38,9 @@ def channels(get):
 
 @pytest.fixture(scope="session")
 def patient_file(tmp_path_factory):
+    """No ectopic beat, so that the first rate, from two or three intervals, is the same wherever a reader joins."""
     path = tmp_path_factory.mktemp("patient") / "patient.csv"
-    write_csv(path, simulator.noisy_recording(0, 120))
+    write_csv(path, simulator.noisy_recording(553, 120))
     return path
 
 
