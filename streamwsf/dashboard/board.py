@@ -16,12 +16,11 @@ from streamwsf.engine.settings import PROFILES
 from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.events import Events
 from streamwsf.service.readings import Reading, read_row
-from streamwsf.service.sinks import MODEL_FIELDS, Output, Sink
+from streamwsf.service.sinks import MODEL_FIELDS, SHAPE_EVERY_S, Output, Sink
 
 MAX_STREAMS = 2048
 _KEPT_S = {"raw": 70.0, "denoised": 65.0, "model": 125.0}
 _KEPT_SPECTRA = 125
-_SHAPE_EVERY_S = 1.0
 _STALE_S = 1.6  # A model stream that has been quiet for this long, or for one and a half of its hops, has stopped.
 _CLOCK_DRIFT = 1e-3  # The most that a sender's clock is taken to lose against ours.
 
@@ -105,7 +104,7 @@ class Board(Sink):
         if stream is not None:
             stream.engine_s, stream.hops = stream.engine_s + output.engine_s, stream.hops + output.hops
             if output.wave_shapes is not None and self.clock() >= stream.shape_due_at:
-                stream.shape_due_at = self.clock() + _SHAPE_EVERY_S
+                stream.shape_due_at = self.clock() + SHAPE_EVERY_S
                 self.add_shapes(output.name, {label: vars(shape) for label, shape in output.wave_shapes().items()})
 
     def retire(self, name: str) -> None:

@@ -206,7 +206,6 @@ RHYTHM = _record(
     next_model=F,  # where the model was heading at the end of the published hop
     turns=F,
     ridge_longer=F,  # samples for which the ridge has been at a much slower rate than the beats
-    foreseen=I,  # 1 while the ring holds a guess at the next beat, else 0
 )
 
 TRACK = _record(

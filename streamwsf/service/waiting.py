@@ -2,9 +2,9 @@
 
 from contextlib import suppress
 
-from streamwsf.engine.settings import PROFILES
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout
+from streamwsf.io.files.labels import split_request
 from streamwsf.service.channels import choose_channels
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.group import model_layout
@@ -15,10 +15,7 @@ ROWS_PER_S = 10.0
 
 def stand_ins(config: SourceConfig) -> list[Output]:
     """Empty outputs with the names and channels that the configuration leads one to expect."""
-    labels = []
-    for request in config.channels or ("ch0",):
-        channel, colon, suffix = request.rpartition(":")
-        labels.append(channel if colon and suffix in PROFILES else request)
+    labels = [split_request(request)[0] for request in config.channels or ("ch0",)]
     layout = Layout.checked(ROWS_PER_S, labels, [""] * len(labels))
     chosen = {"": list(range(len(labels)))}
     with suppress(InputError):  # Only the source's own labels can tell the profiles.

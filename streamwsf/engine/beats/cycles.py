@@ -106,7 +106,7 @@ def _foresee(e: Record) -> None:
     guess = beat_at(r, r.count)
     guess.time, guess.follows = time, True
     if time - last.time < (1.0 + OVERDUE_CYCLES) * turn and _begins(e, r.count) > e.now - e.length + e.out + e.hop + 1:
-        r.count, r.foreseen = r.count + 1, 1
+        r.count += 1
 
 
 @kernel
@@ -116,7 +116,7 @@ def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
     Only a beat that was seen and believed is drawn. Anywhere else the model rests at the level that it had.
     """
     r, at = e.rhythm, e.out
-    last = r.next_model
+    last, seen = r.next_model, r.count
     _foresee(e)
     while at < e.length:
         time, phase = e.now - e.length + at, work[PHASE_ROW]
@@ -148,7 +148,7 @@ def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
             r.turns = max(r.turns, number + phase[i])
             out[OUT_PHASE, at - e.out + i], out[OUT_AMPLITUDE, at - e.out + i] = r.turns, beat.gain * (trust[i] > 0.0)
         at += length
-    r.count, r.foreseen = r.count - r.foreseen, 0
+    r.count = seen  # withdraws the guess
     _doubt(e, tape[TRUST, e.out :])
     r.next_model = tape[MODEL, e.out + e.hop]
 

@@ -26,12 +26,16 @@ def profile_of(label: str) -> str | None:
     return next((profile for part in parts for profile, pattern in _SIGNALS.items() if pattern.search(part)), None)
 
 
+def split_request(request: str) -> tuple[str, str | None]:
+    """The channel and the profile, if any, of `CHANNEL` or `CHANNEL:PROFILE`."""
+    channel, colon, profile = request.rpartition(":")
+    return (channel, profile) if colon and profile in PROFILES else (request, None)
+
+
 def resolve(labels: Sequence[str], request: str) -> tuple[list[int], str | None]:
     """The columns that `CHANNEL` or `CHANNEL:PROFILE` names, and that profile. Only a stream's name gives several."""
-    channel, colon, profile = request.rpartition(":")
-    if colon and profile in PROFILES and request not in labels:
-        return _columns(labels, channel), profile
-    return _columns(labels, request), None
+    channel, profile = (request, None) if request in labels else split_request(request)
+    return _columns(labels, channel), profile
 
 
 def requested(labels: Sequence[str], requests: Sequence[str]) -> list[int]:
