@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import logging
 import os
+import pickle
 import re
 import tempfile
 from collections.abc import Callable
@@ -15,10 +17,13 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.extending import overload
 from numpy.typing import NDArray
+
+log = logging.getLogger(__name__)
 
 Floats: TypeAlias = NDArray[np.float64]
 Complexes: TypeAlias = NDArray[np.complex128]
@@ -62,6 +67,46 @@ class _LinkOnly(Compiler):
         super().__init__(typing, target, _Unbuilt(target.codegen(), "kernel"), *rest)
 
 
+class _CheckedFiles(IndexDataCacheFile):
+    """A function's cache files. One that cannot be read is a miss, and the compile that follows replaces it.
+
+    A power cut leaves files empty, short or with holes. Numba would run the machine code in one, so it has a checksum.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        body = self._dump((key, data))
+        try:
+            super().save(key, (hashlib.sha256(body).digest(), body))
+        except OSError as error:
+            log.warning("Cannot keep compiled code in %s: %s. The next start compiles it too.", self._cache_path, error)
+
+    def load(self, key: Any) -> Any:
+        try:
+            if (entry := super().load(key)) is None:
+                return None
+            checksum, body = entry
+            if hashlib.sha256(body).digest() == checksum:
+                saved_key, data = pickle.loads(body)
+                return data if saved_key == key else None  # A new index reuses the names of the old one's files.
+        except Exception:  # Unpickling damaged bytes can raise anything.
+            pass
+        log.warning("The compiled code in %s is damaged. Compiling it again.", self._cache_path)
+        return None
+
+    def _load_index(self) -> dict[Any, str]:
+        try:
+            return dict(super()._load_index())
+        except Exception:
+            return {}
+
+
+class _CheckedCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+
 def kernel(function: _Function) -> _Function:
     """Let compiled code call `function`. Called from Python it stays plain Python: use `compiled(function)`."""
     options = {**_OPTIONS, "forceinline": function.__module__.startswith("streamwsf.dsp"), "pipeline_class": _LinkOnly}
@@ -78,7 +123,7 @@ def compiled(function: _Function) -> _Function:
         config: Any = numba.config
         theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
-            entry.enable_caching()
+            entry._cache = _CheckedCache(function)
         finally:
             config.CACHE_DIR = theirs
     return cast(_Function, entry)
