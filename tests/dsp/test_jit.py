@@ -7,11 +7,10 @@ from streamwsf.dsp import jit
 
 
 @pytest.fixture
-def start(tmp_path, monkeypatch, request):
+def start(tmp_path, monkeypatch):
     """Does what a new process does with a small kernel. Returns whether it came from the cache."""
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     (tmp_path / "small.py").write_text("def double(x):\n    return 2 * x\n")
-    request.addfinalizer(jit._cache_folder.cache_clear)
 
     def run(value=21):
         spec = importlib.util.spec_from_file_location("small", tmp_path / "small.py")
@@ -21,7 +20,8 @@ def start(tmp_path, monkeypatch, request):
         assert double(value) == 2 * value
         return bool(double.stats.cache_hits)
 
-    return run
+    yield run
+    jit._cache_folder.cache_clear()
 
 
 def with_a_hole(data):
