@@ -9,7 +9,7 @@ from typing import NamedTuple
 import zmq
 from zmq.utils import z85
 
-from streamwsf.errors import InputError
+from streamwsf.errors import SettingError
 from streamwsf.io.events import Events
 
 _MAX_FILE_BYTES = 65536
@@ -71,7 +71,7 @@ def _read_key(path: str, kind: str) -> bytes:
         with Path(path).open("rb") as file:
             lines = file.read(_MAX_FILE_BYTES).splitlines()
     except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read the key {path}: {getattr(error, 'strerror', error)}. {_REMEDY}") from None
+        raise SettingError(f"Cannot read the key {path}: {getattr(error, 'strerror', error)}. {_REMEDY}") from None
     for line in lines:
         name, _, value = line.partition(b"=")
         if name.strip() == f"{kind}-key".encode():
@@ -81,6 +81,6 @@ def _read_key(path: str, kind: str) -> bytes:
                     return key
             except (KeyError, ValueError, struct.error):
                 pass
-            raise InputError(f"The {kind} key in {path} is damaged. {_REMEDY}")
+            raise SettingError(f"The {kind} key in {path} is damaged. {_REMEDY}")
     suffix = ".key_secret" if kind == "secret" else ".key"
-    raise InputError(f"{path} holds no {kind} key. Give the file that ends in {suffix}; {_REMEDY}")
+    raise SettingError(f"{path} holds no {kind} key. Give the file that ends in {suffix}; {_REMEDY}")

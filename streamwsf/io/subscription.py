@@ -9,11 +9,10 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from streamwsf.errors import InputError
-from streamwsf.io import wire
+from streamwsf.io import endpoints, wire
 from streamwsf.io.curve import ClientKeys, secure_client
 from streamwsf.io.events import Events
 
-ENDPOINT_EXAMPLE = "An endpoint looks like tcp://127.0.0.1:5556."
 QUEUE_MESSAGES = 10_000  # Per subscriber: a few seconds of a hundred beds.
 _MOST_SOCKETS = 16_384
 _CHECK_S = 0.25
@@ -68,11 +67,10 @@ class Subscription:
         )
         self._socket = socket
         try:
-            socket.connect(self._endpoint)
-        except zmq.ZMQError as error:
+            endpoints.connect(socket, self._endpoint)
+        except InputError:
             self.close()
-            reason = zmq.strerror(error.errno or 0)
-            raise InputError(f"Cannot connect to {self._endpoint!r}: {reason}. {ENDPOINT_EXAMPLE}") from None
+            raise
         self.connections += 1
         if self.connections == 1:
             wanted = self._prefix.decode() or "streams"

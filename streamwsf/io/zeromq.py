@@ -6,16 +6,15 @@ import secrets
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import zmq
 
 from streamwsf.errors import InputError
-from streamwsf.io import wire
+from streamwsf.io import endpoints, wire
 from streamwsf.io.chunk import Chunk
 from streamwsf.io.curve import ClientKeys, ServerKeys, secure_server
 from streamwsf.io.events import Events
-from streamwsf.io.subscription import ENDPOINT_EXAMPLE, QUEUE_MESSAGES, Subscription
+from streamwsf.io.subscription import QUEUE_MESSAGES, Subscription
 
 log = logging.getLogger(__name__)
 
@@ -80,9 +79,6 @@ class ZmqPublisher:
 
     def __init__(self, endpoint: str, keys: ServerKeys | None = None) -> None:
         self.events = Events("ZeroMQ")
-        path = Path(endpoint.removeprefix("ipc://"))
-        if endpoint.startswith("ipc://") and path.exists() and not path.is_socket():
-            raise InputError(f"Publishing on {endpoint!r} would replace that file. Choose another path.")
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.PUB)
         self._socket.set(zmq.LINGER, _LINGER_MS)
@@ -91,18 +87,14 @@ class ZmqPublisher:
         if keys is not None:
             secure_server(self._socket, keys, self.events)
         try:
-            self._socket.bind(endpoint)
-        except zmq.ZMQError as error:
+            self.endpoint = endpoints.bind(self._socket, endpoint)
+        except InputError:
             self.close()
-            remedy = (
-                "Stop what is using it, or choose another port." if error.errno == zmq.EADDRINUSE else ENDPOINT_EXAMPLE
-            )
-            raise InputError(f"Cannot publish on {endpoint!r}: {zmq.strerror(error.errno or 0)}. {remedy}") from None
-        self.endpoint = self._socket.get_string(zmq.LAST_ENDPOINT)
+            raise
         self._run = secrets.token_hex(4)
         self._sent: Counter[bytes] = Counter()
         log.info("Publishing on ZeroMQ at %s%s.", self.endpoint, "" if keys is None else ", with CURVE")
-        if keys is None and not self.endpoint.startswith(("tcp://127.", "ipc://", "inproc://")):
+        if keys is None and not endpoints.is_local(self.endpoint):
             remedy = "Encrypt it with --zmq-key and --zmq-allow."
             self.events.note("unencrypted", f"anyone who can reach {self.endpoint} can read the signals. {remedy}")
 

@@ -1,3 +1,5 @@
+import socket
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
@@ -64,3 +66,32 @@ def test_publishing_never_replaces_a_file(tmp_path):
     with pytest.raises(InputError, match="replace"):
         ZmqPublisher(f"ipc://{tmp_path}/notes")
     assert (tmp_path / "notes").read_text() == "keep"
+
+
+def heard_through(publisher, endpoint, wait_for):
+    chunk = wire.decode_samples(message(7)[1:]).chunk
+    with closing(ZmqSource(endpoint, "bed1", None, Events("bed1"))) as source:
+        return wait_for(lambda: publisher.send("bed1", "raw", chunk) or source.read()).samples.tolist() == [[7]]
+
+
+def test_a_live_ipc_endpoint_is_never_taken_over_and_a_dead_one_is(tmp_path, monkeypatch, wait_for):
+    monkeypatch.chdir(tmp_path)  # Its full path may be too long for a socket.
+    with socket.socket(socket.AF_UNIX) as killed:
+        killed.bind("bed")
+    with ThreadPoolExecutor(4) as pool:
+        starts = [pool.submit(ZmqPublisher, spelling) for spelling in ("ipc://bed", "ipc://./bed") * 2]
+    assert sum("it is in use" in str(start.exception()) for start in starts) == 3
+    with closing(next(start.result() for start in starts if start.exception() is None)) as first:
+        assert heard_through(first, "ipc://bed", wait_for)
+    ZmqPublisher("ipc://bed").close()
+
+
+@pytest.mark.parametrize(("bound", "named"), [("[::1]", "[::1]"), ("127.0.0.1", "localhost")])
+def test_either_loopback_address_works_and_is_not_warned_of(bound, named, wait_for, unavailable):
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        unavailable("needs IPv6 on loopback")
+    with closing(ZmqPublisher(f"tcp://{bound}:*")) as publisher:
+        assert heard_through(publisher, publisher.endpoint.replace(bound, named), wait_for)
+    assert not publisher.events.counts

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import msgspec
 import zmq
 
+from streamwsf.io import endpoints
 from streamwsf.io.curve import ClientKeys, ServerKeys, secure_client, secure_server
 from streamwsf.io.events import Events
 from streamwsf.io.subscription import QUEUE_MESSAGES
@@ -36,12 +37,12 @@ class Link:
         """Admit the ward alone, on a free port of this IP address. Returns the endpoint and this end's public key."""
         public, secret = zmq.curve_keypair()
         secure_server(self.socket, ServerKeys(secret, frozenset([ward_key])), Events("An actor"))
-        self.socket.bind(f"tcp://{address}:*")
-        return self.socket.get_string(zmq.LAST_ENDPOINT), public
+        host = f"[{address}]" if ":" in address else address
+        return endpoints.bind(self.socket, f"tcp://{host}:*"), public
 
     def connect(self, contact: Contact, secret: bytes) -> None:
         secure_client(self.socket, ClientKeys(secret, contact.key))
-        self.socket.connect(contact.endpoint)
+        endpoints.connect(self.socket, contact.endpoint)
 
     def send(self, message: Message) -> bool:
         try:
