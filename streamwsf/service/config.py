@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,12 +9,12 @@ from typing import Annotated, Any
 import msgspec
 
 from streamwsf.engine.settings import CRITERIA, MAX_COMPONENTS, PROFILES
-from streamwsf.errors import InputError
+from streamwsf.errors import InputError, SettingError
 from streamwsf.io.curve import ClientKeys, ServerKeys
 from streamwsf.io.sources import Address
+from streamwsf.service.toml_file import BACKSLASH_REMEDY, read_toml
 
 VERSION = 1
-_MAX_FILE_BYTES = 4 * 2**20
 
 _Positive = Annotated[float, msgspec.Meta(gt=0, le=1e9)]  # The upper bound keeps infinity out.
 
@@ -44,9 +43,12 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     def __post_init__(self) -> None:
         if self.address.kind != "zmq" and self.server_key is not None:
             raise InputError("`server_key` (--server-key) is for a zmq: source. Leave it out")
-        for profile in (self.profile, *self.tuning):
-            _check_choice("profile", profile, PROFILES)
-        _check_choice("criterion", self.criterion, CRITERIA)
+        tuning = {_choice("profile", profile, PROFILES): values for profile, values in self.tuning.items()}
+        if len(tuning) < len(self.tuning):
+            raise InputError("Two `tuning` tables are for the same profile. Join them")
+        msgspec.structs.force_setattr(self, "tuning", tuning)
+        msgspec.structs.force_setattr(self, "profile", _choice("profile", self.profile, PROFILES))
+        msgspec.structs.force_setattr(self, "criterion", _choice("criterion", self.criterion, CRITERIA))
 
     @property
     def address(self) -> Address:
@@ -121,29 +123,24 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 def build_config(settings: Mapping[str, Any]) -> Config:
     """Check settings that are laid out as in the TOML file."""
     if (version := settings.get("version", VERSION)) != VERSION:
-        raise InputError(f"The configuration has version {version!r}; this release reads version {VERSION}.")
+        raise SettingError(f"The configuration has version {version!r}; this release reads version {VERSION}.")
     try:
         return msgspec.convert(settings, Config)
     except msgspec.ValidationError as error:
-        raise InputError(_explain(str(error))) from None
+        raise SettingError(_explain(str(error))) from None
 
 
 def load_config(path: Path, overrides: Mapping[str, Any]) -> Config:
     """Read a TOML file. `overrides` replace its top-level keys. Its relative paths start at its own folder."""
+    settings = read_toml(path)
     try:
-        with path.open("rb") as file:
-            content = file.read(_MAX_FILE_BYTES + 1)
-        if len(content) > _MAX_FILE_BYTES:
-            raise InputError("A configuration may be 4 MiB at most. Is this the right file?")
-        config = build_config({**tomllib.loads(content.decode("utf-8-sig")), **overrides})
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        config = build_config({**settings, **overrides})
+    except SettingError as error:
+        raise SettingError(f"{path}: {error}") from None
 
     def beside(file: str | None) -> str | None:
+        if file is not None and re.search(r"[\b\t\n\f\r]", file):  # As "D:\temp\new.csv" has, being valid TOML.
+            raise SettingError(f"{path}: The path {file!r} holds a control character. {BACKSLASH_REMEDY}")
         return None if file is None else str(path.parent / file)
 
     sources = tuple(
@@ -162,9 +159,11 @@ def load_config(path: Path, overrides: Mapping[str, Any]) -> Config:
     return msgspec.structs.replace(config, sources=sources, **{key: paths[key] for key in paths.keys() - overrides})
 
 
-def _check_choice(what: str, value: str | None, choices: Collection[str]) -> None:
-    if value is not None and value not in choices:
+def _choice(what: str, value: str | None, choices: Collection[str]) -> str | None:
+    """The choice that `value` spells, in any case."""
+    if value is not None and value.lower() not in choices:
         raise InputError(f"There is no {what} {value!r}. Choose from {', '.join(choices)}")
+    return value and value.lower()
 
 
 def _explain(problem: str) -> str:

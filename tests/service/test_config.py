@@ -1,3 +1,4 @@
+import itertools
 from pathlib import Path
 
 import pytest
@@ -43,6 +44,11 @@ def test_tuning_reaches_its_own_profile_only():
         (SOURCE + "criterion = 'aic'", "'aic'. Choose from .*gcv"),
         (SOURCE + "fs = nan", "fs"),
         (SOURCE + "fs = '250'", "fs"),
+        (SOURCE + "tuning.ecg.hop_s = 1\ntuning.ECG.hop_s = 1", "same profile"),
+        (r'record = "C:\Users\me\a.csv"' + "\r\n" + SOURCE, "single quotes"),
+        (SOURCE + r'server_key = "keys\"', "single quotes"),
+        (r'record = "D:\temp\new.csv"' + "\n" + SOURCE, "single quotes"),
+        ("zmq = \u201cx\u201d\n" + SOURCE, "straight"),
         (SOURCE + SOURCE, "Two sources"),
         (SOURCE + SOURCE + "name = 'a-ecg'", "'a-ecg' is kept"),
     ],
@@ -51,6 +57,23 @@ def test_a_mistake_is_named(tmp_path, text, cause):
     (tmp_path / "c.toml").write_text(text)
     with pytest.raises(InputError, match=rf"c\.toml.*{cause}"):
         load_config(tmp_path / "c.toml", {})
+
+
+@pytest.mark.parametrize(
+    ("mark", "encoding"),
+    [*itertools.product(["", "\ufeff"], ["utf-8", "utf-16-le", "utf-16-be"]), ("\ufeff", "utf-32-le"), ("", "cp1252")],
+)
+def test_a_file_saved_by_windows_opens(tmp_path, mark, encoding):
+    text = "# in µV\nrecord = 'D:\\temp\\new.csv'\n" + SOURCE + 'name = "Bett-Süd"\n'
+    (tmp_path / "c.toml").write_bytes((mark + text.replace("\n", "\r\n")).encode(encoding))
+    config = load_config(tmp_path / "c.toml", {})
+    assert config == Config((SourceConfig("lsl:a", "Bett-Süd"),), record=str(tmp_path / r"D:\temp\new.csv"))
+
+
+def test_profiles_and_criteria_are_spelt_in_any_case():
+    table = {"input": "lsl:a", "profile": "ECG", "criterion": "GCV", "tuning": {"Ecg": {"hop_s": 1}}}
+    (source,) = build_config({"source": [table]}).sources
+    assert (source.profile, source.criterion, source.overrides("ecg")["hop_s"]) == ("ecg", "gcv", 1)
 
 
 values = st.booleans() | st.integers() | st.floats() | st.text(max_size=5) | st.lists(st.text(max_size=2), max_size=2)
