@@ -9,11 +9,13 @@ _WAIT_S = 1.0
 def streams(*, lan: Lan = False) -> None:
     """List the LSL streams in reach."""
     from streamwsf.io.lsl import library
+    from streamwsf.io.lsl.discovery import Stream
 
     rows = []
     for info in library.load(lan).resolve_streams(_WAIT_S):
         rate = f"{info.nominal_srate():g} Hz" if info.nominal_srate() else "irregular"
-        cells = (info.name(), info.type(), str(info.channel_count()), rate, info.hostname(), info.source_id())
+        stream = Stream.of(info)
+        cells = (stream.name, stream.type, str(info.channel_count()), rate, stream.host, stream.source_id)
         rows.append([printable(cell) for cell in cells])
     if not rows:
         print("No LSL streams are in reach." + ("" if lan else " Add --lan to look on other machines too."))

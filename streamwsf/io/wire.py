@@ -13,7 +13,7 @@ from streamwsf.io.chunk import MAX_CHANNELS, Chunk, Layout
 VERSION = 1
 SAMPLE_STREAMS = ("denoised", "model", "raw")
 MAX_FRAME_BYTES = 16 * 2**20
-_MAX_TIME_S = 1e11  # Above any date in seconds, below today's in milliseconds.
+MAX_TIME_S = 1e11  # Above any date in seconds, below today's in milliseconds.
 _SHORT_HEADER_BYTES = 4096
 
 _known_layout = lru_cache(maxsize=256)(Layout.checked)
@@ -96,7 +96,7 @@ def decode_samples(frames: Sequence[bytes]) -> Message:
             f"{8 * header.count} of timestamps, not {len(frames[1])} and {len(frames[2])}."
         )
     times = np.frombuffer(frames[2], "<f8")
-    if not (abs(times) < _MAX_TIME_S).all():
+    if not (abs(times) < MAX_TIME_S).all():
         raise InputError("A timestamp is not a finite number of seconds.")
     with np.errstate(invalid="ignore"):  # A signalling NaN is a gap like any other.
         samples = np.frombuffer(frames[1], "<f4").astype(np.float64).reshape(header.count, width)

@@ -32,11 +32,28 @@ import pylsl
 for name in ("private", "public"):
     (info,) = pylsl.resolve_byprop("name", name, timeout=30)
     print(name, pylsl.StreamInlet(info).pull_sample(30)[0])
+
+# What is left of the query of liblsl before 1.18 on a machine with no network: one datagram to the shared port.
+import re, socket, time
+found, deadline = set(), time.monotonic() + 30
+with socket.socket(type=socket.SOCK_DGRAM) as old:
+    old.bind(("127.0.0.1", 0))
+    old.settimeout(0.2)
+    query = f"LSL:shortinfo\\r\\nsession_id='default'\\r\\n{old.getsockname()[1]} 1\\r\\n".encode()
+    while len(found) < 2 and time.monotonic() < deadline:
+        found.clear()
+        old.sendto(query, ("127.0.0.1", 16571))
+        try:
+            while True:
+                found.add(re.search("<name>(.*)</name>", old.recv(65536).decode())[1])
+        except TimeoutError:
+            pass
+print(*sorted(found))
 """
 UNSHARE = ["unshare", "--map-root-user", "--net", "--mount", "--pid", "--fork", "--kill-child", "bash", "-c"]
 
 
-def test_a_default_client_finds_us_here_and_other_machines_need_lan(tmp_path, unavailable):
+def test_default_and_old_clients_find_us_here_and_other_machines_need_lan(tmp_path, unavailable):
     environment = {key: value for key, value in os.environ.items() if key != "LSLAPICFG"}
     environment |= {"HOME": str(tmp_path), "PYTHON": sys.executable, "CLIENT": DEFAULT_CLIENT}
 
@@ -49,7 +66,7 @@ def test_a_default_client_finds_us_here_and_other_machines_need_lan(tmp_path, un
     (tmp_path / "ecg.csv").write_text("7\n" * 9000)
     scene = run(HOSTS + SCENE)
     assert scene.returncode == 0, scene.stderr
-    assert scene.stdout.splitlines() == ["private [7.0]", "public [7.0]"]
+    assert scene.stdout.splitlines() == ["private [7.0]", "public [7.0]", "private public"]
     assert [line.split()[0] for line in (tmp_path / "lan.txt").read_text().splitlines()] == ["Name", "public"]
     assert "No LSL streams" in (tmp_path / "default.txt").read_text()
 

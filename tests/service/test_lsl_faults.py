@@ -1,5 +1,6 @@
 """What goes wrong with a device, over real LSL."""
 
+import ctypes
 import signal
 from contextlib import closing
 
@@ -74,7 +75,7 @@ def test_a_quiet_stream_is_not_swapped_for_a_namesake_and_text_is_refused(ward, 
     ward.until(lambda: bed.counts["connected"])
     _devices.append(other := outlet(name, source_id="theirs"))
     ward.until(lambda: bed.counts["ambiguous"])
-    assert ward.logged(f"(source id 'ours'), '{name}' (source id 'theirs'). Stop one, or choose with") == 1
+    assert ward.logged(f"source id 'ours'), '{name}' (type 'ECG', source id 'theirs'). Stop one, or choose with") == 1
     assert not other.have_consumers()
 
     notes = ward.bed(f"lsl:{name}-notes")
@@ -102,3 +103,33 @@ def test_no_stated_rate_and_a_bluetooth_link(ward, name):
     np.testing.assert_array_equal(np.isnan(bluetooth.stream("denoised")[0][:, 0]), np.isnan(x))
     assert bluetooth.counts["repeated"] == ward.logged("dropped 20 samples") == 1
     assert bluetooth.counts["gap"] == ward.logged("0.08 s of samples are missing") == 1
+
+
+def test_a_type_chooses_among_a_devices_streams_and_a_quiet_one_is_not_swapped_for_its_sibling(ward, name):
+    ppg = pylsl.StreamOutlet(pylsl.StreamInfo(name, "PPG", 1, 64, "float32", f"{name}-1"))
+    first = ward.bed(f"lsl:{name}")
+    ward.until(lambda: first.counts["connected"])
+    eeg = pylsl.StreamOutlet(pylsl.StreamInfo(name, "EEG", 1, 256, "float32", f"{name}-1"))
+    typed = [ward.bed(f"lsl:{name}:PPG"), ward.bed(f"lsl:{name}-1:ppg")]
+    ward.until(lambda: first.counts["ambiguous"] and all(bed.counts["connected"] for bed in typed))
+    assert ward.logged(f"here lsl:{name}:EEG or lsl:{name}:PPG.") == 1
+    ppg.push_chunk(np.sin(2 * np.pi * 1.2 * np.arange(64 * 20) / 64)[:, None])
+    ward.until(lambda: all(bed.received == 64 * 20 for bed in (first, *typed)))
+    assert [bed.reading.rate for bed in (first, *typed)] == pytest.approx([72] * 3, abs=1)
+    assert not eeg.have_consumers()
+
+
+def test_stamps_in_milliseconds_and_a_name_that_is_not_utf_8_harm_no_other_stream(ward, name):
+    windows = f"{name}-Gerät".encode("cp1252")
+    handle = pylsl.lib.lib.lsl_create_streaminfo(windows, b"ECG", 1, ctypes.c_double(FS), pylsl.cf_float32, b"b")
+    devices = outlet(name), pylsl.StreamOutlet(pylsl.StreamInfo(handle=handle))
+    milliseconds, foreign = ward.bed(f"lsl:{name}"), ward.bed(f"lsl:{name}-Gerät")
+    ward.until(lambda: milliseconds.counts["connected"] and foreign.counts["connected"])
+    x, times = heart(2)
+    send(devices[0], packets(x, 1000 * (1.8e9 + times), 5))
+    send(devices[1], packets(x, times))
+    ward.until(lambda: milliseconds.counts["malformed"] and foreign.received == len(x))
+    ward.now += 2
+    ward.until(milliseconds.says_no_signal)
+    assert ward.logged(f"{name}: skipped samples stamped 1.8e+12. Timestamps must be in seconds.") == 1
+    assert milliseconds.received == 0

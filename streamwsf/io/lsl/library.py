@@ -11,13 +11,14 @@ from streamwsf.errors import InputError
 
 log = logging.getLogger(__name__)
 
+PORT_RANGE = 256  # liblsl's default of 32 hides outlets on a busy machine.
+
 # liblsl answers any parse error in these texts by falling back to LAN discovery. Keep them free of comments.
-# Its default of 32 ports hides outlets on a busy machine.
-_LAN = """\
+_LAN = f"""\
 [log]
 level = -3
 [ports]
-PortRange = 256
+PortRange = {PORT_RANGE}
 """
 _THIS_MACHINE = (
     _LAN

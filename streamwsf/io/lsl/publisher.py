@@ -3,12 +3,14 @@
 import hashlib
 import logging
 import socket
+import sys
 import time
 from typing import Any
 
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.lsl import library
+from streamwsf.io.lsl.relay import Relay
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +34,7 @@ class LslPublisher:
         self._host = host or socket.gethostname()
         self._pylsl = library.load()
         self._outlets: dict[str, tuple[Layout, Any]] = {}
+        self._relay: Relay | None = None
 
     def send(self, name: str, stream: str, chunk: Chunk) -> None:
         name = name if stream == "raw" else f"{name}-{stream}"
@@ -48,6 +51,9 @@ class LslPublisher:
         if any(outlet.have_consumers() for _, outlet in self._outlets.values()):
             time.sleep(_LINGER_S)
         self._outlets.clear()
+        if self._relay is not None:
+            self._relay.close()
+            self._relay = None
 
     def _open(self, name: str, stream: str, layout: Layout) -> Any:
         # The id outlives a restart, so that inlets recover, but not a change of layout, which they would not notice.
@@ -68,4 +74,8 @@ class LslPublisher:
                 "Close other outlets, or raise the limit with `ulimit -n`."
             ) from None
         log.info("Publishing the LSL stream %s.", name)
+        if self._relay is None:
+            self._relay = Relay()
+            if sys.platform != "linux":  # Elsewhere the system may not hand the queries to the relay.
+                log.info("If an LSL client finds only one stream, set KnownPeers for it as docs/devices.md shows.")
         return outlet

@@ -13,8 +13,9 @@ from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.events import Events
 from streamwsf.io.lsl import library
-from streamwsf.io.lsl.discovery import Directory, describe
+from streamwsf.io.lsl.discovery import Directory, Stream, describe, matching, selectors, text
 from streamwsf.io.lsl.rate import RateProbe
+from streamwsf.io.wire import MAX_TIME_S
 
 _TIMEOUT_S = 2.0
 _RETRY_S = 0.1
@@ -25,13 +26,13 @@ _MAX_SAMPLES = 4096
 
 class _Link(NamedTuple):
     inlet: Any
-    info: Any
+    stream: Stream
     layout: Layout
     """Its rate is 0 until measured, if the stream states none."""
 
 
 class LslSource:
-    """Reads the one stream with this name or, failing that, this source id. The stream may come and go."""
+    """Reads the one stream with this name or source id, which `:TYPE` may follow. The stream may come and go."""
 
     def __init__(self, stream: str, fs: float | None, events: Events) -> None:
         self._pylsl = library.load()
@@ -54,14 +55,14 @@ class LslSource:
         if self._link is not None and now - self._heard_at < _QUIET_S:
             return None
         if self._search is None:
-            self._search = _Search(self._stream, self._fs, self._events, self._link and self._link.info)
+            self._search = _Search(self._stream, self._fs, self._events, self._link.stream if self._link else None)
         if not self._search.found.done():
             return None
         search, self._search = self._search, None
         link = search.found.result()
         if self._link is not None:
             self._events.note("disconnected", "the stream stopped answering, and another has taken its place.")
-        self._events.note("connected", f"reading {describe([link.info])} on {link.info.hostname()}.", logging.INFO)
+        self._events.note("connected", f"reading {describe([link.stream])} on {link.stream.host}.", logging.INFO)
         self._link, self._heard_at, self._probe = link, now, RateProbe(self._measured_fs)
         return replace(Chunk.empty(link.layout), after_loss=True) if link.layout.fs else None
 
@@ -88,8 +89,9 @@ class LslSource:
         if not len(times):
             return None
         chunk = Chunk(link.layout, samples.astype(np.float64), times.copy())
-        if not (stamped := np.isfinite(times)).all():
-            self._events.note("malformed", "skipped samples whose timestamps are not finite.")
+        if not (stamped := abs(times) < MAX_TIME_S).all():
+            message = f"skipped samples stamped {times[~stamped][0]:g}. Timestamps must be in seconds."
+            self._events.note("malformed", message)
             return chunk[stamped] if stamped.any() else None
         return chunk
 
@@ -104,8 +106,8 @@ class LslSource:
 class _Search:
     """Finding and opening a stream takes a second or more, so it has a thread of its own."""
 
-    def __init__(self, stream: str, fs: float | None, events: Events, quiet: Any) -> None:
-        """`quiet` describes the stream that is open but sends nothing, if there is one."""
+    def __init__(self, stream: str, fs: float | None, events: Events, quiet: Stream | None) -> None:
+        """`quiet` is the stream that is open but sends nothing, if there is one."""
         self.found: Future[_Link] = Future()
         self.stopped = threading.Event()
         self._stream = stream
@@ -120,26 +122,27 @@ class _Search:
             directory = Directory.shared()
             while not self.stopped.wait(_RETRY_S):
                 streams = directory.streams()
-                if streams is not None and (info := self._choose(streams)) and (link := self._open(info)):
+                if streams is not None and (stream := self._choose(streams)) and (link := self._open(stream)):
                     self.found.set_result(link)
                     return
         except Exception as error:
             self.found.set_exception(error)
 
-    def _choose(self, streams: list[Any]) -> Any:
-        matches = [info for info in streams if info.name() == self._stream]
-        matches = matches or [info for info in streams if info.source_id() == self._stream]
+    def _choose(self, streams: list[Stream]) -> Stream | None:
+        matches = matching(streams, self._stream)
         if (quiet := self._quiet) is not None:
-            others = [info for info in matches if info.uid() != quiet.uid()]
+            others = [other for other in matches if other.uid != quiet.uid]
             if matches and not others:
                 return None
-            # While the quiet stream still answers, a namesake with another source id may be another patient's.
-            matches = [info for info in others if info.source_id() == quiet.source_id() != ""] or matches
+            # While the quiet stream still answers, a namesake may be another patient's, or another of the device's.
+            matches = [s for s in others if s.source_id == quiet.source_id != "" and s.type == quiet.type] or matches
         if len(matches) == 1:
             return matches[0]
         if matches:
-            message = f"several LSL streams match: {describe(matches)}. Stop one, or choose with lsl:SOURCE_ID."
-            self._say("ambiguous", message, logging.WARNING)
+            message = f"several LSL streams match: {describe(matches)}. Stop one"
+            if choices := selectors(matches, streams):
+                message += f", or choose with lsl:SOURCE_ID or lsl:NAME:TYPE, here lsl:{' or lsl:'.join(choices)}"
+            self._say("ambiguous", f"{message}.", logging.WARNING)
         else:
             message = f"waiting for the LSL stream {self._stream!r}. In reach: {describe(streams)}."
             remedy = "Choose with lsl:NAME; a stream on another machine needs --lan."
@@ -151,22 +154,22 @@ class _Search:
             self._said = message
             self._events.note(kind, message, level)
 
-    def _open(self, info: Any) -> _Link | None:
-        pylsl = library.load()
+    def _open(self, stream: Stream) -> _Link | None:
+        pylsl, info = library.load(), stream.info
         if info.channel_format() == pylsl.cf_string:
-            raise InputError(f"The LSL stream {info.name()!r} carries text. Choose a signal from `streamwsf streams`.")
+            raise InputError(f"The LSL stream {stream.name!r} carries text. Choose a signal from `streamwsf streams`.")
         fs = self._fs or info.nominal_srate()
         try:
             # liblsl's own recovery would not notice a new sample rate, and its dejittering would hide gaps.
             inlet = pylsl.StreamInlet(info, recover=False, processing_flags=pylsl.proc_clocksync)
             full = inlet.info(_TIMEOUT_S)
-            layout = Layout.checked(fs or 1, _column(full, "label"), _column(full, "unit"), full.type())
+            layout = Layout.checked(fs or 1, _column(full, "label"), _column(full, "unit"), stream.type)
             inlet.time_correction(_TIMEOUT_S)
             inlet.open_stream(_TIMEOUT_S)
         except RuntimeError:  # Every error of pylsl's is one.
-            self._events.note("unreachable", f"the LSL stream {info.name()!r} cannot be opened; trying again.")
+            self._events.note("unreachable", f"the LSL stream {stream.name!r} cannot be opened; trying again.")
             return None
-        return _Link(inlet, info, replace(layout, fs=float(fs)))
+        return _Link(inlet, stream, replace(layout, fs=float(fs)))
 
 
 def _column(info: Any, key: str) -> list[str]:
@@ -174,6 +177,6 @@ def _column(info: Any, key: str) -> list[str]:
     values = []
     channel = info.desc().child("channels").child("channel")
     for _ in range(info.channel_count()):
-        values.append(channel.child_value(key))
+        values.append(text(channel.child_value, key))
         channel = channel.next_sibling("channel")
     return values
