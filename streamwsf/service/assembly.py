@@ -18,7 +18,7 @@ from streamwsf.service.config import Config, SourceConfig
 from streamwsf.service.limits import raise_descriptor_limit
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.recorder import Recorder
-from streamwsf.service.sinks import Sink, StreamSink, ZmqSink
+from streamwsf.service.sinks import LslSink, Sink, ZmqSink
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ def open_pipelines(config: Config, extra_sinks: Sequence[Sink] = ()) -> Iterator
         sinks = list(extra_sinks)
         pipelines = [open_pipeline(config, source_config, sinks, stack) for source_config in config.sources]
         if config.lsl:
-            sinks.append(StreamSink(stack.enter_context(closing(LslPublisher()))))
+            sinks.append(LslSink(stack.enter_context(closing(LslPublisher()))))
         if config.zmq is not None:
             sinks.append(ZmqSink(stack.enter_context(closing(ZmqPublisher(config.zmq, config.server_keys())))))
         if config.record is not None:
@@ -48,7 +48,7 @@ def open_pipeline(config: Config, source_config: SourceConfig, sinks: Sequence[S
     address, keys = source_config.address, config.client_keys(source_config)
     source = open_source(address, source_config.fs, events, source_config.channels, keys)
     stack.callback(source.close)
-    clock_offset_s = library.clock()() - time.monotonic() if address.kind == "lsl" else 0.0
+    clock_offset_s = library.clock()() - time.monotonic() if config.lsl or address.kind == "lsl" else 0.0
     return Pipeline(source_config, source, events, sinks, clock_offset_s)
 
 

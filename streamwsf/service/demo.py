@@ -17,7 +17,7 @@ from streamwsf.io.zeromq import ZmqPublisher
 from streamwsf.service.assembly import warm_up
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.pipeline import Pipeline
-from streamwsf.service.sinks import Output, Sink, StreamSink, ZmqSink
+from streamwsf.service.sinks import LslSink, Output, Sink, ZmqSink
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +87,7 @@ def open_demo(seconds: float | None, extra_sinks: Sequence[Sink]) -> Iterator[Pi
             publisher = ZmqPublisher("tcp://127.0.0.1:*")
         sinks = [*extra_sinks, ZmqSink(stack.enter_context(closing(publisher)))]
         try:
-            sinks.append(StreamSink(stack.enter_context(closing(LslPublisher()))))
+            sinks.append(LslSink(stack.enter_context(closing(LslPublisher()))))
         except InputError as error:
             log.warning("Going on without LSL. %s", error)
         warm_up()

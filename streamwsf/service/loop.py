@@ -25,19 +25,32 @@ def serve(
 
     A source that fails ends alone. Its error is raised once the others are done.
     """
-    failures: list[Exception] = []
+    failures: dict[Pipeline, Exception] = {}
+    broken: set[Pipeline] = set()  # Those that failed again after ending, and so cannot even say NO_SIGNAL.
     now = clock()
+
+    def fail(pipeline: Pipeline, error: Exception) -> None:
+        if pipeline in failures:
+            broken.add(pipeline)
+            return
+        failures[pipeline] = type(error)(f"{pipeline.name}: {error}") if isinstance(error, InputError) else error
+        pipeline.events.counts["failed"] += 1
+        if len(pipelines) > 1:
+            trace = None if isinstance(error, InputError) else error
+            log.error("%s has stopped; the other sources go on. %s", pipeline.name, error, exc_info=trace)
+        end(pipeline)
+
+    def end(pipeline: Pipeline) -> None:
+        try:
+            pipeline.end()
+        except Exception as error:
+            fail(pipeline, error)
 
     def step(pipeline: Pipeline) -> bool:
         try:
-            return pipeline.step(now)
+            return pipeline not in broken and pipeline.step(now)
         except Exception as error:
-            failures.append(InputError(f"{pipeline.name}: {error}") if isinstance(error, InputError) else error)
-            pipeline.events.counts["failed"] += 1
-            if len(pipelines) > 1:
-                trace = not isinstance(error, InputError)
-                log.error("%s has stopped; the other sources go on. %s", pipeline.name, error, exc_info=trace)
-            pipeline.end()
+            fail(pipeline, error)
             return False
 
     def step_all() -> bool:
@@ -58,6 +71,6 @@ def serve(
             pass
     finally:
         for pipeline in pipelines:
-            pipeline.end()
+            end(pipeline)
     if failures:
-        raise failures[0]
+        raise next(iter(failures.values()))

@@ -12,6 +12,7 @@ from streamwsf.io.chunk import Chunk, Layout, Source
 from streamwsf.io.events import Events
 from streamwsf.service import checkpoint
 from streamwsf.service.channels import choose_channels
+from streamwsf.service.clock_map import SAME_CLOCK_S, ClockMap
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.group import Group, no_signal
 from streamwsf.service.live_timeline import LiveTimeline
@@ -23,6 +24,8 @@ log = logging.getLogger(__name__)
 
 SILENCE_S = 1.5  # Longer than the pause of a device that sends once a second, short enough to tell within two.
 _CATCH_UP_S = 1.0  # After a stall the transports' own threads need a moment to deliver what was waiting.
+# liblsl has moved an LSL source's stamps already, unless they are dates, which are further off than any uptime.
+_LSL_SAME_CLOCK_S = 1e8
 _NOT_FOUND = ("waiting", "ambiguous", "unreachable")
 
 
@@ -32,7 +35,7 @@ class Pipeline:
     def __init__(
         self, config: SourceConfig, source: Source, events: Events, sinks: Sequence[Sink], clock_offset_s: float = 0.0
     ) -> None:
-        """`clock_offset_s` turns the time given to `step` into a timestamp, for the rows before the first sample."""
+        """`clock_offset_s` turns the time given to `step` into a timestamp on this machine's LSL clock."""
         self.name = config.output_name
         self.events = events
         self.ended = False
@@ -41,6 +44,8 @@ class Pipeline:
         self._source = source
         self._sinks = sinks
         self._clock_offset_s = clock_offset_s
+        self._clock_map = ClockMap(events, _LSL_SAME_CLOCK_S if config.address.kind == "lsl" else SAME_CLOCK_S)
+        self._stepped_at = 0.0
         self._layout: Layout | None = None
         self._unusable: tuple[Layout, str] | None = None
         self._timeline = Timeline(1.0, events)
@@ -56,6 +61,7 @@ class Pipeline:
 
     def step(self, now: float) -> bool:
         """Handle one chunk, or the lack of one. True if there was one."""
+        self._stepped_at = now
         try:
             chunk = None if self.ended else self._source.read()
         except EOFError:
@@ -105,7 +111,7 @@ class Pipeline:
             if self._inherited is not None:
                 (saved, fed_at), self._inherited = self._inherited, None
                 self._resume(saved, now - fed_at, float(chunk.times[0]))
-        if self._feed(self._timeline.mend(chunk)):
+        if self._feed(self._timeline.mend(chunk), chunk):
             self._fed_at = now
 
     def _resume(self, data: bytes, lost_s: float, first_stamp: float) -> None:
@@ -123,19 +129,29 @@ class Pipeline:
             group.resume(denoisers, part.held, lost_s, first_stamp)
         self.events.note("restored", f"going on from its checkpoint of {lost_s:.1f} s ago.", logging.INFO)
 
-    def _feed(self, runs: Iterable[Chunk | None]) -> bool:
+    def _feed(self, runs: Iterable[Chunk | None], packet: Chunk | None = None) -> bool:
+        """`packet` is the one that has just come, if one has."""
         fed = False
         for run in runs:
             if run is None:
                 self._flush()
                 for group in self._groups:
                     group.forget_clock()
+                self._clock_map.forget()
             else:
                 fed = self._holding = True
+                if self._live and any(sink.on_our_clock for sink in self._sinks):
+                    self._time_arrival(run, packet or run)
                 for group in self._groups:
                     group.pace = self._timeline.pace
                 self._write(group.process(run) for group in self._groups)
         return fed
+
+    def _time_arrival(self, run: Chunk, packet: Chunk) -> None:
+        # The timeline gives a packet out in parts. Its end tells the time, unless the clock jumps before that.
+        ahead_s = packet.times[-1] - run.times[-1]
+        newest = (packet if 0 < ahead_s < 2 * len(packet) / packet.layout.fs else run).times[-1]
+        self._clock_map.observe(float(run.times[0]), float(newest), self._stepped_at + self._clock_offset_s)
 
     def _adopt(self, layout: Layout) -> bool:
         """A first layout that cannot be used is the user's to correct. A later one may be a passing fault."""
@@ -164,6 +180,7 @@ class Pipeline:
         if self._layout is not None:
             self.events.note("changed", "the source changed its channels or sample rate; starting afresh.")
             self._close_groups()
+            self._clock_map.forget()
         streams = [group.announce() for group in groups]
         for name in {stream.name for stream in self._streams} - {stream.name for stream in streams}:
             for sink in self._sinks:
@@ -213,4 +230,10 @@ class Pipeline:
         for output in outputs:
             if output is not None:
                 for sink in self._sinks:
-                    sink.write(output)
+                    sink.write(self._on_our_clock(output) if sink.on_our_clock else output)
+
+    def _on_our_clock(self, output: Output) -> Output:
+        denoised, model = (
+            Chunk(c.layout, c.samples, self._clock_map.move(c.times)) for c in (output.denoised, output.model)
+        )
+        return replace(output, denoised=denoised, model=model)

@@ -43,6 +43,9 @@ class Output:
 class Sink:
     """A receiver of every source's output. It is called on the thread that serves them all, so it must not wait."""
 
+    on_our_clock = False
+    """Whether `write` needs its denoised and model timestamps on this machine's LSL clock, and not the source's."""
+
     def write_input(self, name: str, chunk: Chunk) -> None:
         """A source's samples as they arrive, with all of its channels."""
 
@@ -67,6 +70,12 @@ class StreamSink(Sink):
     def retire(self, name: str) -> None:
         for stream in ("denoised", "model"):
             self._publisher.retire(name, stream)
+
+
+class LslSink(StreamSink):
+    """An LSL consumer takes every timestamp to be on the clock of the outlet's machine."""
+
+    on_our_clock = True
 
 
 class ZmqSink(StreamSink):

@@ -7,6 +7,7 @@ from dataclasses import fields
 from itertools import islice
 
 import numpy as np
+import pylsl
 import pytest
 import wfdb
 import zmq
@@ -111,15 +112,17 @@ def test_an_ecg_comes_back_denoised_on_both_transports(
     script, recording, stop, request, python, name, endpoint, zmq_socket, lsl_inlet, tmp_path
 ):
     x, fs = request.getfixturevalue(recording)
-    x, times = x.astype("<f4"), 1000 + np.arange(len(x)) / fs
+    x, times = x.astype("<f4"), 1.8e9 * (script is ZMQ_DEVICE) + 1000 + np.arange(len(x)) / fs
     np.savez(tmp_path / "ecg.npz", x=x, times=times, fs=fs)
 
     subscriber = Subscriber(zmq_socket(zmq.SUB), endpoint, name)
     device = python("-c", script, name, tmp_path / "ecg.npz")
     service = python("-m", "streamwsf", "run", device.stdout.readline().strip(), "--lsl", "--zmq", endpoint)
     inlets = {stream: lsl_inlet(f"{name}-{stream}") for stream in ("denoised", "model")}
+    sent_at = pylsl.local_clock()
     print(file=device.stdin, flush=True)
     np.testing.assert_array_equal(subscriber.read("raw", len(x))[1][:, 0], x)
+    heard_at = pylsl.local_clock()
     service.send_signal(stop)
     _, log = service.communicate(timeout=30)
     assert service.returncode == 0, log
@@ -139,14 +142,19 @@ def test_an_ecg_comes_back_denoised_on_both_transports(
         "denoised": (offline("denoised"), times, fs, ["MLII"]),
         "model": (model, times[hop_ends], fs / denoiser.hop_samples, [f"MLII.{field}" for field in model_fields]),
     }
+    from_lsl = {stream: pull_after_waiting(inlets[stream], len(expected[stream][0])) for stream in expected}
+    moved_s = 0.0
+    if script is ZMQ_DEVICE:  # On LSL its Unix time becomes the time at which its first packet came.
+        moved_s = from_lsl["denoised"][1][0] - times[0]
+        assert sent_at - 1 < times[0] + moved_s < heard_at
     for stream, (values, stamps, rate, labels) in expected.items():
         count, info = len(values), inlets[stream].info()
         header, *from_zmq = subscriber.read(stream, count)
         assert (header["fs"], header["channels"]) == (rate, labels)
         assert (info.nominal_srate(), info.get_channel_labels()) == (pytest.approx(rate), labels)
-        for samples, sample_times in (from_zmq, pull_after_waiting(inlets[stream], count)):
+        for (samples, sample_times), offset_s in ((from_zmq, 0.0), (from_lsl[stream], moved_s)):
             np.testing.assert_array_equal(samples[:count], values)
-            np.testing.assert_allclose(sample_times[:count], stamps, rtol=0, atol=1e-3)
+            np.testing.assert_allclose(sample_times[:count], stamps + offset_s, rtol=0, atol=1e-3)
 
     assert subscriber.read("model", len(model) + 1)[1][-1, 3] == State.NO_SIGNAL
     shapes, _ = subscriber.messages["shape"][0]

@@ -11,10 +11,12 @@ import zmq
 from ward import FS, heart, packets
 
 from streamwsf import State
+from streamwsf.errors import InputError
 from streamwsf.io import wire
 from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.zeromq import ZmqPublisher
 from streamwsf.service.loop import serve
+from streamwsf.service.sinks import Sink
 
 
 def test_a_device_starts_late_stops_and_restarts_at_another_rate(ward):
@@ -145,3 +147,20 @@ def test_a_stalled_subscriber_neither_holds_up_another_nor_the_exit(zmq_socket, 
         closer = threading.Thread(target=publisher.close, daemon=True)
         closer.start()
         wait_for(lambda: not closer.is_alive())
+
+
+def test_a_source_whose_outlet_keeps_failing_ends_alone_and_is_logged_once(ward, name):
+    class Full(Sink):
+        def write(self, output):
+            if output.name == name and len(output.model):
+                raise InputError("No port is free.")
+
+    (first, failing), (second, other) = ward.zmq_bed(name, sinks=[Full()]), ward.zmq_bed(f"{name}b", sinks=[Full()])
+    x, times = heart(4)
+    for device in (first, second):
+        device.send(packets(x, times))
+    with pytest.raises(InputError, match=f"{name}: No port is free"):
+        serve([failing.pipeline, other.pipeline], lambda: failing.pipeline.ended and other.received == len(x), 30)
+    ward.beds.remove(failing)
+    assert len(other.stream("denoised")[0]) == len(x)
+    assert ward.logged("has stopped; the other sources go on") == failing.counts["failed"] == 1

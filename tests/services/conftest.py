@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 from string import Template
 from types import SimpleNamespace
@@ -63,13 +64,16 @@ def send_ecg(socket, name, stop):
     """Half a minute at once, so that the engines lock, and then in real time. The third lead is off."""
     header = {"version": 1, "run": "a", "fs": FS, "channels": ["II", "V5", "aVR"], "units": ["mV", "µV", ""]}
     rng, count = np.random.default_rng(0), FS // 10
+    origin_s = time.monotonic() - 30
     for seq in range(sys.maxsize):
         times = (seq * count + np.arange(count)) / FS
         cycle_s = times % (60 / RATE_PER_MINUTE)
         ecg = np.exp(-(((cycle_s - 0.2) / 0.015) ** 2)) + 0.3 * np.exp(-(((cycle_s - 0.45) / 0.07) ** 2))
         samples = np.outer(ecg + rng.normal(0, 0.02, count), [1, 1000, 0]).astype("<f4")
         meta = json.dumps(header | {"seq": seq, "count": count}).encode()
-        socket.send_multipart([f"{name}/raw".encode(), meta, samples.tobytes(), (1000 + times).astype("<f8").tobytes()])
+        socket.send_multipart(
+            [f"{name}/raw".encode(), meta, samples.tobytes(), (origin_s + times).astype("<f8").tobytes()]
+        )
         if stop.wait(count / FS if seq >= 300 else 0):
             return
 

@@ -1,20 +1,28 @@
 """A bed as the ward knows it: streams that go on unbroken, whichever worker feeds them."""
 
+import functools
+import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Concatenate, ParamSpec, Protocol
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from streamwsf.errors import InputError
 from streamwsf.io import wire
 from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.events import Events
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.group import no_signal
 from streamwsf.service.timeline import MAX_GAP_S
-from streamwsf.service.ward.messages import Checkpoint, Samples
+from streamwsf.service.ward.messages import Checkpoint, Samples, Shapes
+
+log = logging.getLogger(__name__)
+
+_Arguments = ParamSpec("_Arguments")
 
 _MOST_FILLED_S = 60.0  # Of a longer gap only the start is marked.
 
@@ -44,6 +52,19 @@ class _Stream:
     """No worker speaks for it, so the ward does."""
 
 
+def _alone(method: Callable[Concatenate["Bed", _Arguments], None]) -> Callable[Concatenate["Bed", _Arguments], None]:
+    """An error in this method ends its bed, and never reaches the loop that serves them all."""
+
+    @functools.wraps(method)
+    def guarded(bed: "Bed", /, *arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> None:
+        try:
+            method(bed, *arguments, **keywords)
+        except Exception as error:
+            bed.end(error)
+
+    return guarded
+
+
 class Bed:
     def __init__(self, source: SourceConfig, outlets: Sequence[Outlet]) -> None:
         self.source = source
@@ -53,10 +74,20 @@ class Bed:
         self._on_node_clock = source.address.kind == "lsl"
         self._streams: dict[tuple[str, str], _Stream] = {}
         self._saved: tuple[bytes, float] | None = None
+        self._ended = False
 
     @property
     def failed(self) -> bool:
         return self.events.counts["failed"] > 0
+
+    def end(self, error: Exception) -> None:
+        """Publish no more of what its worker sends, and say NO_SIGNAL from here on."""
+        if not self._ended:
+            self._ended = True
+            self.events.counts["failed"] += 1
+            trace = None if isinstance(error, InputError) else error
+            log.error("%s has stopped; the other sources go on. %s", self.name, error, exc_info=trace)
+            self.orphan()
 
     def keep(self, checkpoint: Checkpoint, now: float) -> None:
         self._saved = checkpoint.data, now - checkpoint.age_s
@@ -64,8 +95,11 @@ class Bed:
     def checkpoint(self, now: float) -> Checkpoint | None:
         return None if self._saved is None else Checkpoint(self.name, self._saved[0], now - self._saved[1])
 
+    @_alone
     def forward(self, message: Samples, clock_offset_s: float, now: float) -> None:
         """`clock_offset_s` turns the worker's LSL clock into the ward's."""
+        if self._ended:
+            return
         run, seq, chunk = wire.decode_samples(message.frames)
         if self._on_node_clock and clock_offset_s:
             chunk = replace(chunk, times=chunk.times + clock_offset_s)
@@ -90,12 +124,21 @@ class Bed:
         stream.last = float(chunk.times[-1])
         self._send(*key, chunk)
 
+    @_alone
+    def forward_shapes(self, message: Shapes) -> None:
+        if not self._ended:
+            shapes = msgspec.json.decode(message.json)
+            for outlet in self._outlets:
+                outlet.send_shapes(message.name, shapes)
+
+    @_alone
     def retire(self, name: str) -> None:
         for part in ("denoised", "model"):
             self._streams.pop((name, part), None)
             for outlet in self._outlets:
                 outlet.retire(name, part)
 
+    @_alone
     def orphan(self) -> None:
         """Its worker has fallen silent. Say so at once, and through `cover` until a worker speaks for it again."""
         for key, stream in self._models():
@@ -103,6 +146,7 @@ class Bed:
                 stream.orphaned = stream.broken = True
                 self._say_nothing(key, stream, _following(stream, 1))
 
+    @_alone
     def cover(self, now: float) -> None:
         """Publish the NO_SIGNAL rows that are due, stamped by extrapolation."""
         for key, stream in self._models():

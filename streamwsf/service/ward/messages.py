@@ -56,6 +56,7 @@ class Samples(_Message):
 
 
 class Shapes(_Message):
+    bed: str
     name: str
     json: bytes
 

@@ -5,12 +5,11 @@ import math
 import socket
 from collections.abc import Callable, Sequence
 
-import msgspec
 import zmq
 
 from streamwsf.service.config import Config
 from streamwsf.service.ward import messages
-from streamwsf.service.ward.bed import Bed, Outlet
+from streamwsf.service.ward.bed import Bed
 from streamwsf.service.ward.cluster import Launch
 from streamwsf.service.ward.link import Link
 
@@ -21,13 +20,13 @@ _CLOCK_DRIFT = 1e-4  # The most that a node's clock is taken to lose against our
 
 
 class Post:
-    def __init__(self, launch: Launch, outlets: Sequence[Outlet], lsl_clock: Callable[[], float]) -> None:
+    def __init__(self, launch: Launch, lsl_clock: Callable[[], float]) -> None:
         self.launch = launch
         self.link: Link | None = None
         self.beds: dict[str, Bed] = {}
         self.heard_at = math.inf
         self.answered = self.finished = False
-        self._outlets, self._lsl_clock = outlets, lsl_clock
+        self._lsl_clock = lsl_clock
         self._elsewhere = False
         self._offset_s, self._offset_at = 0.0, -math.inf
 
@@ -59,9 +58,7 @@ class Post:
                 case messages.Samples():
                     self.beds[message.bed].forward(message, self._offset_s, now)
                 case messages.Shapes():
-                    shapes = msgspec.json.decode(message.json)
-                    for outlet in self._outlets:
-                        outlet.send_shapes(message.name, shapes)
+                    self.beds[message.bed].forward_shapes(message)
                 case messages.Checkpoint():
                     self.beds[message.bed].keep(message, now)
                 case messages.Retire():

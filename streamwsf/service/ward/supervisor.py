@@ -42,7 +42,7 @@ class Supervisor:
 
     def __init__(self, config: Config, cluster: Cluster, outlets: Sequence[Outlet]) -> None:
         self.beds = [Bed(source, outlets) for source in config.sources]
-        self._config, self._cluster, self._outlets = config, cluster, outlets
+        self._config, self._cluster = config, cluster
         self._public, self._secret = zmq.curve_keypair()
         uses_lsl = any(source.address.kind == "lsl" for source in config.sources)
         self._lsl_clock = library.clock() if uses_lsl else time.monotonic
@@ -59,7 +59,7 @@ class Supervisor:
         """Until `stopped()`, the configuration's `seconds` or the failure of every bed. A failed bed raises last."""
         try:
             seconds = self._config.seconds or math.inf
-            while self._shares and not stopped() and time.monotonic() - self._began_at < seconds:
+            while not (self._all_failed() or stopped()) and time.monotonic() - self._began_at < seconds:
                 now = self._forward()
                 self._watch(now)
                 self._place(now)
@@ -71,6 +71,9 @@ class Supervisor:
                 self._drop(post)
         if failed := [bed.name for bed in self.beds if bed.failed]:
             raise InputError(f"These beds failed, for the reasons logged above: {', '.join(failed)}.")
+
+    def _all_failed(self) -> bool:
+        return all(bed.failed for bed in self.beds)
 
     def _forward(self) -> float:
         """Publish what arrives for one turn. Returns a time by which every link had been read."""
@@ -164,7 +167,7 @@ class Supervisor:
             # A node's first worker starts alone, as it may have to compile the engine for the others.
             count = max(wanted[node], 1) if node in self._proven else 1
             for _ in range(count - len(idle[node]) if calm_s[node] > _RETRY_S else 0):
-                self._posts.append(Post(Launch(node, self._public), self._outlets, self._lsl_clock))
+                self._posts.append(Post(Launch(node, self._public), self._lsl_clock))
                 self._cluster.start(self._posts[-1].launch)
 
     def _part(self) -> None:

@@ -32,7 +32,8 @@ class Uplink(Sink):
         now = time.monotonic()
         if output.wave_shapes is not None and now >= self._shape_at.get(output.name, now):
             self._shape_at[output.name] = now + SHAPE_EVERY_S
-            self._link.send(Shapes(output.name, msgspec.json.encode(output.wave_shapes(), enc_hook=wire.plain)))
+            shapes = msgspec.json.encode(output.wave_shapes(), enc_hook=wire.plain)
+            self._link.send(Shapes(self._bed, output.name, shapes))
 
     def retire(self, name: str) -> None:
         self._link.send(Retire(self._bed, name))

@@ -17,7 +17,7 @@ from streamwsf.service.assembly import open_pipeline, warm_up
 from streamwsf.service.limits import raise_descriptor_limit
 from streamwsf.service.loop import serve
 from streamwsf.service.pipeline import Pipeline
-from streamwsf.service.sinks import Sink, StreamSink
+from streamwsf.service.sinks import LslSink, Sink
 from streamwsf.service.ward.link import Contact, Link
 from streamwsf.service.ward.messages import Checkpoint, Place, Pulse, Stop
 from streamwsf.service.ward.uplink import Uplink
@@ -82,10 +82,11 @@ class Worker:
                 if config.lsl or source.address.kind == "lsl":
                     self._clock = library.load(config.lan).local_clock
                 if config.lsl and not shared:
-                    shared.append(StreamSink(stack.enter_context(closing(LslPublisher(place.host)))))
+                    shared.append(LslSink(stack.enter_context(closing(LslPublisher(place.host)))))
                 pipeline = open_pipeline(config, source, [Uplink(name, self._link), *shared], stack)
-            except InputError as error:
-                log.error("%s cannot be served on %s. %s", name, self.contact.host, error)
+            except Exception as error:
+                trace = not isinstance(error, InputError)
+                log.error("%s cannot be served on %s. %s", name, self.contact.host, error, exc_info=trace)
                 self._counts[name] = Counter(failed=1)
                 continue
             if name in saved:

@@ -2,18 +2,22 @@
 
 import socket
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
 import numpy as np
+import pylsl
 import pytest
 import zmq
-from ward_rig import FS, Heard, devices
+from ward_rig import FS, Heard, devices, ecg
 
 from streamwsf import State
 from streamwsf.errors import InputError
 from streamwsf.io import wire
+from streamwsf.io.chunk import Chunk
 from streamwsf.io.lsl.publisher import LslPublisher
+from streamwsf.io.zeromq import ZmqPublisher
 from streamwsf.service.config import build_config
 from streamwsf.service.group import model_layout, no_signal
 from streamwsf.service.ward.bed import Bed
@@ -82,7 +86,7 @@ def test_the_beds_of_a_node_that_falls_silent_move_and_their_lsl_inlets_follow(n
             inlet = lsl_inlet(f"{name}-denoised")
             cluster.cut_off("a")
             wait_for(lambda: beds[0].events.counts["restored"] > 0)
-            moved_at = heard.all(name, "raw").times[-1]
+            moved_at = pylsl.local_clock()
             wait_for(lambda: any(stamp > moved_at for stamp in inlet.pull_chunk(0.1)[1]))
             inlet.close_stream()
     moved, other = (heard.all(each, "denoised") for each in names)
@@ -107,6 +111,22 @@ def test_a_bed_that_fails_ends_alone_and_is_reported(wait_for):
     np.testing.assert_array_equal(heard.all("a", "denoised").times, heard.all("a", "raw").times)
     assert heard.all("a", "model").samples[-1, 3] == State.NO_SIGNAL
     assert not any(bed.events.counts["moved"] for bed in beds)
+
+
+def test_a_bed_whose_messages_the_ward_cannot_publish_ends_alone(wait_for, caplog):
+    with devices(["a", "b"]) as device, closing(ZmqPublisher("tcp://127.0.0.1:*")) as odd:
+        sources = [{"input": f"zmq:{device}/a"}, {"input": f"zmq:{device}/b"}, {"input": f"zmq:{odd.endpoint}/c"}]
+        # The last stamp that the wire carries, so that the NO_SIGNAL rows which follow it are beyond.
+        signal = ecg(2)
+        last = Chunk(signal.layout, signal.samples, signal.times - signal.times[-1] + wire.MAX_TIME_S - 1e-3)
+        with pytest.raises(InputError, match=r"failed.*: c\."), running(Threads(), sources) as (heard, beds):  # noqa: PT012
+            wait_for(lambda: odd.send("c", "raw", last) or bool(heard.chunks["c", "raw"]))
+            wait_for(lambda: beds[2].failed)
+            failed_at = time.monotonic()
+            wait_for(lambda: heard.first_sample("a", failed_at) and heard.first("c", State.NO_SIGNAL, failed_at))
+    assert "c has stopped; the other sources go on. A timestamp" in caplog.text
+    for name in "ab":
+        np.testing.assert_array_equal(heard.all(name, "denoised").times, heard.all(name, "raw").times)
 
 
 def test_a_cluster_that_can_start_no_worker_is_an_error():
@@ -156,7 +176,7 @@ def test_a_bed_that_brings_its_worker_down_is_parted_from_the_others(wait_for):
 def test_the_clock_of_another_machine_is_told_from_its_quickest_pulse(wait_for):
     (public, secret), context, heard = zmq.curve_keypair(), zmq.Context(), Heard()
     launch, row = Launch(Node("a", "127.0.0.1", 1), public), no_signal(model_layout(10.0, ("II",)), np.array([7.0]))
-    with closing(Link(context)) as worker, closing(Post(launch, [heard], lambda: 1000.0)) as post:
+    with closing(Link(context)) as worker, closing(Post(launch, lambda: 1000.0)) as post:
         launch.contact = Contact(*worker.listen("127.0.0.1", public), "another machine")
         post.connect(secret, 0.0)
         config = build_config({"source": [{"input": "lsl:a"}]})

@@ -1,0 +1,79 @@
+"""Moving a source's timestamps onto this machine's clock, from nothing but when its samples arrive.
+
+A packet is only ever late, so the quickest one tells the offset between the clocks, plus the link's least delay.
+"""
+
+import logging
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamwsf.io.events import Events
+
+SAME_CLOCK_S = 2.0  # Stamps this near their arrival are on our clock already, and know their time better than we do.
+_BACKLOG_S = 60.0  # A first packet may be this old and on our clock all the same.
+_REVIEW_S = 5.0
+_STEADY_S = 0.25  # Two reviews that differ by more have seen a backlog or a burst, which says nothing of the clocks.
+_SLACK_S = 0.01  # A smaller error is left, so that even stamps stay even under jitter.
+_MOST_SLEW = 0.03  # Enough for a device that counts time with an RC oscillator.
+_STEP_S = 1.0  # Slewing a larger error away would take too long.
+_LEAST_STEP_S = 1e-4
+_MOST_KNOTS = 64  # Minutes, and so more than an engine holds.
+
+
+class ClockMap:
+    """A function of the stamp alone, so that a sample has one time on every stream, however long each delays it."""
+
+    def __init__(self, events: Events, same_clock_s: float = SAME_CLOCK_S) -> None:
+        self._events = events
+        self._same_clock_s = same_clock_s
+        self._stamps: list[float] = []  # The knots of the map,
+        self._offsets_s: list[float] = []  # and what it adds at each.
+        self._foreign = False
+        self._newest = self._floor = -math.inf
+        self._least_s = self._least_before_s = self._review_at = math.inf
+
+    def forget(self) -> None:
+        """The source's clock has jumped. Until the next `observe`, stamps are left as they are."""
+        if self._stamps:
+            self._floor = float(self.move(np.array(self._newest))) + _LEAST_STEP_S
+        self._stamps, self._foreign = [], False
+
+    def observe(self, oldest: float, newest: float, now: float) -> None:
+        """The samples between these stamps are here by `now` on our clock."""
+        late_s, self._newest = now - newest, newest
+        if not self._stamps:
+            self._stamps, self._offsets_s = [newest], [0.0]
+            self._least_s, self._least_before_s, self._review_at = late_s, late_s, now + _REVIEW_S
+            if not -self._same_clock_s < late_s < self._same_clock_s + _BACKLOG_S:
+                self._offsets_s = [max(late_s, self._floor - oldest)]  # A jump on its clock is none backwards on ours.
+                self._note(self._offsets_s[0])
+        self._least_s = min(self._least_s, late_s)
+        if now >= self._review_at:
+            if abs(self._least_s - self._least_before_s) < _STEADY_S:
+                self._steer(newest, self._least_s)
+            self._least_before_s, self._least_s, self._review_at = self._least_s, math.inf, now + _REVIEW_S
+
+    def move(self, stamps: NDArray[np.float64]) -> NDArray[np.float64]:
+        return stamps + np.interp(stamps, self._stamps, self._offsets_s) if self._foreign else stamps
+
+    def _steer(self, stamp: float, wanted_s: float) -> None:
+        """Bend the map beyond `stamp` only: some streams have already published what comes before."""
+        start, offset_s = max(stamp, self._stamps[-1]), self._offsets_s[-1]
+        error_s = wanted_s - offset_s
+        if abs(error_s) < (_SLACK_S if self._foreign else self._same_clock_s):
+            return
+        if abs(error_s) > _STEP_S:
+            end = math.nextafter(start, math.inf)
+            self._note(wanted_s)
+        else:
+            end = start + _REVIEW_S
+            error_s = math.copysign(min(abs(error_s), _MOST_SLEW * _REVIEW_S), error_s)
+        self._stamps = [*self._stamps, start, end][-_MOST_KNOTS:]
+        self._offsets_s = [*self._offsets_s, offset_s, offset_s + error_s][-_MOST_KNOTS:]
+
+    def _note(self, offset_s: float) -> None:
+        self._foreign = True
+        message = f"its clock is not this machine's, so its timestamps are moved by {offset_s:+.3f} s on LSL."
+        self._events.note("clock_moved", message, logging.INFO)
