@@ -70,8 +70,8 @@ def compiled():
 def wait_for():
     """Polls a function until it returns something other than None or False, and returns that."""
 
-    def wait(condition):
-        deadline = time.monotonic() + DEADLINE_S
+    def wait(condition, deadline_s=DEADLINE_S):
+        deadline = time.monotonic() + deadline_s
         while (result := condition()) is None or result is False:
             assert time.monotonic() < deadline, "the condition did not come true in time"
             time.sleep(0.002)

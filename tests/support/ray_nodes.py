@@ -16,9 +16,10 @@ if __name__ == "__main__":
 
     psutil = importlib.import_module("psutil")  # Ray brings it along.
 
-    cluster = Cluster(initialize_head=True, head_node_args={"include_dashboard": False})
+    cluster = Cluster(initialize_head=True, head_node_args={"include_dashboard": False, "wait": False})
     try:
-        doomed = cluster.add_node()
+        doomed = cluster.add_node(wait=False)
+        cluster.wait_for_nodes(timeout=240)
         print("ready", cluster.address, doomed.node_id, flush=True)
         if sys.stdin.readline():
             # The actors go at the same moment, as they do when a machine loses power.

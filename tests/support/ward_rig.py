@@ -4,7 +4,6 @@ import os
 import re
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections import defaultdict
@@ -19,11 +18,12 @@ from streamwsf.io.events import Events
 from streamwsf.io.simulator import noisy_recording
 from streamwsf.io.subscription import Subscription
 from streamwsf.io.zeromq import ZmqPublisher
-from streamwsf.service.ward.confinement import local_environment
+from streamwsf.service.ward.confinement import local_environment, temporary_home
 
 FS = 250
 LAYOUT = Layout(float(FS), ("ECG",), ("mV",))
 PACKET = 25
+RAY_DEADLINE_S = 240  # On a busy machine Ray takes minutes to start, or to stop.
 
 
 def ecg(seconds):
@@ -45,16 +45,17 @@ def _in_thread(work):
 
 @contextmanager
 def devices(names):
-    """An ECG under each name, in real time, for at most five minutes. Yields the endpoint."""
-    signal = ecg(300)
+    """An ECG under each name, in real time, for at most a quarter of an hour. Yields the endpoint."""
 
     def play(done):
         began = time.monotonic()
-        for start in range(0, len(signal), PACKET):
-            if done.wait(began + start / FS - time.monotonic()):
-                return
-            for name in names:
-                publisher.send(name, "raw", signal[start : start + PACKET])
+        for piece in noisy_recording(1, 900):
+            signal = Chunk(LAYOUT, piece.samples[:, :1], piece.times)
+            for start in range(0, len(signal), PACKET):
+                if done.wait(began + signal.times[start] - time.monotonic()):
+                    return
+                for name in names:
+                    publisher.send(name, "raw", signal[start : start + PACKET])
 
     with closing(ZmqPublisher("tcp://127.0.0.1:*")) as publisher, _in_thread(play):
         yield publisher.endpoint
@@ -112,16 +113,16 @@ def listening(endpoint, keys=None):
 
 class TwoNodes:
     def __init__(self, process, environment):
-        self._process, self.environment = process, environment
+        self.process, self.environment = process, environment
         _, self.address, self.doomed = next(line for line in process.stdout if line.startswith("ready ")).split()
 
     def kill_one(self):
-        print(file=self._process.stdin, flush=True)
+        print(file=self.process.stdin, flush=True)
 
 
 @contextmanager
 def two_nodes():
-    with tempfile.TemporaryDirectory(prefix="ray", ignore_cleanup_errors=True) as home:
+    with temporary_home() as home:
         environment = os.environ | local_environment(Path(home)) | {"RAY_AUTH_MODE": "token"}
         command = [sys.executable, Path(__file__).with_name("ray_nodes.py")]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment) as p:
@@ -137,6 +138,10 @@ class WardProcess:
 
     def log(self):
         return self._log.read_text()
+
+    def running(self):
+        assert self.process.poll() is None, self.log()
+        return True
 
     def beds_on(self, node):
         lists = re.findall(rf"Placed (.*) on node {node[:8]}", self.log())
@@ -155,6 +160,6 @@ def ward_process(folder, settings, device, names, environment=None):
         finally:
             p.terminate()
             try:
-                p.wait(30)
+                p.wait(RAY_DEADLINE_S)
             finally:
                 p.kill()

@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 _POLL_S = 0.1
 _NODES_EVERY_S = 1.0
 _PATIENCE_S = 5.0
+# Ray lowers its workers' priority, as suits batch jobs. Live beds would then starve behind any busy process.
+_RUNTIME_ENV = {"env_vars": {"RAY_worker_niceness": "0"}}
 _OBJECT_STORE_BYTES = 80 * 2**20  # About the least that Ray allows. The ward puts nothing there.
 
 
@@ -45,7 +47,7 @@ def open_cluster(address: str | None) -> Iterator["RayCluster"]:
         try:
             try:
                 ray.init(address or "local", logging_level=logging.ERROR, log_to_driver=False, **local)
-            except (OSError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
+            except Exception as error:  # A start that times out raises a bare Exception.
                 raise InputError(f"Ray could not be started or joined. See docs/ward.md. {error}") from None
             finally:
                 signal.signal(signal.SIGTERM, on_sigterm)  # Ray's own handler would exit without flushing.
@@ -136,7 +138,8 @@ class RayCluster:
     def _start(self, launch: Launch) -> None:
         here = self._ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy(launch.node.id, soft=False)
         # No CPU is reserved: a full node must still take the beds of a dead one.
-        actor = self._actors[launch] = self._actor_class.options(num_cpus=0, scheduling_strategy=here).remote()
+        placed = self._actor_class.options(num_cpus=0, scheduling_strategy=here, runtime_env=_RUNTIME_ENV)
+        actor = self._actors[launch] = placed.remote()
         self._calls[actor.open.remote(version("streamwsf"), launch.node.address, launch.ward_key)] = launch
 
     def _kill(self, launch: Launch) -> None:

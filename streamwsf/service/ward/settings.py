@@ -4,20 +4,20 @@ import os
 
 import msgspec
 
-from streamwsf.errors import InputError
+from streamwsf.errors import SettingError
 from streamwsf.service.config import Config
 
 
 def for_ward(config: Config) -> Config:
     """Refuse what cannot follow a bed from node to node, and spell out the paths that the nodes must open."""
     if config.record is not None:
-        raise InputError(
+        raise SettingError(
             "A ward does not record. Leave `record` out, and record a bed from the ward's `zmq` endpoint with "
             "`streamwsf run zmq:ENDPOINT/NAME --record FILE`."
         )
     for source in config.sources:
         if source.address.kind == "file":
-            raise InputError(
+            raise SettingError(
                 f"A ward reads live sources only, and {source.input} is a file, which would start again with each "
                 "move. Publish it with `streamwsf replay`, and name that stream."
             )

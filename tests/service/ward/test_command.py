@@ -1,3 +1,4 @@
+import ntpath
 import os
 import subprocess
 import sys
@@ -49,6 +50,7 @@ def test_a_local_cluster_gets_a_home_of_its_own_and_keeps_the_engines_cache():
     with confined(None):
         home = Path.home()
         assert (home / "ray_bootstrap_config.yaml").is_file()
+        assert ntpath.expanduser("~") == str(home)  # As Windows finds it.
         assert os.environ["RAY_USAGE_STATS_ENABLED"] == os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] == "0"
         assert not Path(os.environ["NUMBA_CACHE_DIR"]).is_relative_to(home)
     assert not home.exists()
