@@ -11,6 +11,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import uvicorn
@@ -24,7 +25,7 @@ from streamwsf.dashboard import views
 from streamwsf.dashboard.board import Board
 from streamwsf.dashboard.guard import Guard, is_loopback
 from streamwsf.dashboard.metrics import Metrics
-from streamwsf.errors import InputError
+from streamwsf.errors import InputError, SettingError
 from streamwsf.io import wire
 
 log = logging.getLogger(__name__)
@@ -34,6 +35,21 @@ _TOKEN = re.compile(r"[\w.~-]{16,256}", re.ASCII)
 _ADDRESS = re.compile(r"(?:\[?(?P<host>[^\[\]]+?)\]?:)?(?P<port>\d{1,5})", re.ASCII)
 _ALIVE_S = 2.0
 _MOST_CONNECTIONS = 128
+_MEDIA_TYPES = {
+    ".css": "text/css; charset=utf-8",
+    ".html": "text/html; charset=utf-8",
+    ".js": "text/javascript; charset=utf-8",
+    ".svg": "image/svg+xml",
+}
+
+
+class _Page(StaticFiles):
+    """Names its own media types. The system's may be wrong, and a browser runs no script that comes as plain text."""
+
+    def file_response(self, full_path: str | os.PathLike[str], *arguments: Any, **keywords: Any) -> Response:
+        response = super().file_response(full_path, *arguments, **keywords)
+        response.headers["content-type"] = _MEDIA_TYPES.get(Path(full_path).suffix, "text/plain; charset=utf-8")
+        return response
 
 
 def application(board: Board, token: str | None) -> Guard:
@@ -61,7 +77,7 @@ def application(board: Board, token: str | None) -> Guard:
         Route("/metrics", prometheus),
         Route("/healthz", health),
         Route("/page/live", live),
-        Mount("/", StaticFiles(directory=Path(__file__).parent / "static", html=True)),
+        Mount("/", _Page(directory=Path(__file__).parent / "static", html=True)),
     ]
     return Guard(Starlette(routes=routes), token)
 
@@ -75,12 +91,12 @@ def serving(board: Board, address: str, any_port: bool = False) -> Iterator[str]
     """Serve at `[HOST:]PORT`, and yield the page's URL. With `any_port`, a taken port gives way to a free one."""
     found = _ADDRESS.fullmatch(address)
     if found is None or int(found["port"]) > 65_535:
-        raise InputError(
+        raise SettingError(
             f"The dashboard's address is PORT or HOST:PORT, such as 8642 or 0.0.0.0:8642, not {address!r}."
         )
     host, port, token = found["host"] or "127.0.0.1", int(found["port"]), os.environ.get(TOKEN_VARIABLE) or None
     if not (_TOKEN.fullmatch(token) if token else is_loopback(host)):
-        raise InputError(
+        raise SettingError(
             f"A dashboard that other machines can reach needs a token. Set {TOKEN_VARIABLE} to 16 or more letters and "
             "digits, such as the output of: python -c 'import secrets; print(secrets.token_hex())'"
         )

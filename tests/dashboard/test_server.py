@@ -1,9 +1,11 @@
 import base64
 import json
+import mimetypes
 import socket
 import tracemalloc
 from types import SimpleNamespace
 from urllib.parse import quote
+from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import pytest
@@ -170,3 +172,14 @@ def test_history_gives_the_newest_rows_after_any_count(sizes, had):
         == history.since(had).times.tolist()
         == [*range(max(had, total - 11), total)]
     )
+
+
+def test_the_pages_media_types_do_not_depend_on_the_system(monkeypatch):
+    mimetypes.init()
+    for suffix in (".js", ".css", ".html", ".svg"):
+        monkeypatch.setitem(mimetypes.types_map, suffix, "text/plain")
+    expected = {"": "text/html", "main.js": "text/javascript", "style.css": "text/css", "icon.svg": "image/svg+xml"}
+    with server.serving(Board(), "0") as url:
+        for path, media_type in expected.items():
+            with build_opener(ProxyHandler({})).open(url + path, timeout=30) as response:
+                assert response.headers.get_content_type() == media_type
