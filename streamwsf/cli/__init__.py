@@ -6,16 +6,17 @@ from collections.abc import Sequence
 
 from cyclopts import App
 
+from streamwsf.cli import systemd
 from streamwsf.cli.analyze import analyze
 from streamwsf.cli.dashboard import dashboard, with_default_port
 from streamwsf.cli.demo import demo
 from streamwsf.cli.denoise import denoise
 from streamwsf.cli.process import log_to_stderr
 from streamwsf.cli.replay import replay
-from streamwsf.cli.run import run
+from streamwsf.cli.run import run, with_standard_input
 from streamwsf.cli.streams import streams
 from streamwsf.cli.ward import ward
-from streamwsf.errors import InputError
+from streamwsf.errors import InputError, SettingError
 
 log = logging.getLogger(__name__)
 
@@ -32,10 +33,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         app.command(command)
     with log_to_stderr():
         try:
-            app(with_default_port(sys.argv[1:] if arguments is None else arguments))
+            app(with_standard_input(with_default_port(sys.argv[1:] if arguments is None else arguments)))
         except InputError as error:
             log.error("%s", error)
-            return 1
+            return systemd.BAD_SETTINGS if isinstance(error, SettingError) and systemd.is_listening() else 1
         except KeyboardInterrupt:
             return 130
     return 0

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from streamwsf.cli.flags import ZmqKey
 from streamwsf.cli.process import stop_on_signal
-from streamwsf.errors import InputError
+from streamwsf.errors import SettingError
 
 if TYPE_CHECKING:
     from streamwsf.service.pipeline import Pipeline
@@ -34,9 +34,9 @@ def dashboard(
     from streamwsf.io.curve import ClientKeys
 
     if not endpoints:
-        raise InputError("Name at least one endpoint, such as tcp://127.0.0.1:5556.")
+        raise SettingError("Name at least one endpoint, such as tcp://127.0.0.1:5556.")
     if (zmq_key is None) != (server_key is None):
-        raise InputError("CURVE needs both --zmq-key and --server-key.")
+        raise SettingError("CURVE needs both --zmq-key and --server-key.")
     keys = None if zmq_key is None or server_key is None else ClientKeys.read(zmq_key, server_key)
     board = Board()
     with stop_on_signal() as stopped, server.serving(board, listen):

@@ -7,6 +7,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from streamwsf.cli.systemd import Heartbeat
+
 
 def printable(text: str) -> str:
     """Text from outside, with anything that a terminal would obey spelt out."""
@@ -39,11 +41,19 @@ def log_to_stderr() -> Iterator[None]:
 
 @contextmanager
 def stop_on_signal() -> Iterator[Callable[[], bool]]:
-    """Inside, Ctrl-C and SIGTERM only make the yielded function return True, so that no sample is cut off."""
-    stop = threading.Event()
+    """Inside, Ctrl-C and SIGTERM only make the yielded function return True, so that no sample is cut off.
+
+    A loop asks it on every turn, which is also how systemd learns that the loop runs.
+    """
+    stop, heartbeat = threading.Event(), Heartbeat()
+
+    def stopped() -> bool:
+        heartbeat.beat()
+        return stop.is_set()
+
     previous = {number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        yield stop.is_set
+        yield stopped
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)

@@ -1,6 +1,7 @@
 """`streamwsf run`."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +14,18 @@ from streamwsf.cli.process import stop_on_signal
 from streamwsf.errors import InputError
 
 log = logging.getLogger(__name__)
+
+_SWITCHES = ("--lsl", "--lan")
+
+
+def with_standard_input(arguments: Sequence[str]) -> list[str]:
+    """The parser takes a lone `-` for an option, except after `--`. Move it there, unless it is a flag's value."""
+    words = list(arguments)
+    if words[:1] == ["run"] and "-" in words and "--" not in words:
+        before = words[(place := words.index("-")) - 1]
+        if not before.startswith("--") or "=" in before or before in _SWITCHES:
+            return [*words[:place], *words[place + 1 :], "--", "-"]
+    return words
 
 
 def run(
@@ -37,7 +50,8 @@ def run(
     Parameters
     ----------
     source
-        `lsl:NAME`, `zmq:ENDPOINT/NAME`, or a recording to play in real time.
+        `lsl:NAME`, `lsl:NAME:TYPE`, `zmq:ENDPOINT/NAME`, a recording to play in real time, or `-` for lines of
+        samples on standard input.
     config
         A TOML file that describes one source or many, instead of SOURCE.
     lsl

@@ -21,7 +21,12 @@ def test_systemd_has_no_complaint_about_the_units(services, tool, tmp_path):
         folder = tmp_path / "streamwsf@recorded.service.d" if file.suffix == ".conf" else tmp_path
         # The program must exist to be verified.
         (folder / file.name).write_text(file.read_text().replace("/opt/streamwsf/bin/streamwsf", sys.executable))
-    units = ("streamwsf@plain.service", "streamwsf@recorded.service", "streamwsf-dashboard.service")
+    units = (
+        "streamwsf@plain.service",
+        "streamwsf@recorded.service",
+        "streamwsf-ward@a.service",
+        "streamwsf-dashboard.service",
+    )
     report = tool("systemd-analyze", "verify", *(tmp_path / unit for unit in units))
     assert "streamwsf" not in report  # A misspelt key or value is only a warning.
     assert str(tmp_path) not in report
