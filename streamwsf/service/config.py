@@ -99,6 +99,8 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             stem, _, suffix = name.rpartition("-")
             if suffix in PROFILES and stem in names:
                 raise InputError(f"{name!r} is kept for the {suffix} channels of {stem!r}. Choose another `name`")
+        if sum(source.input == "-" for source in self.sources) > 1:
+            raise InputError("Two sources would each get a part of standard input. Give `-` to one only")
         if self.zmq_allow and self.zmq is None:
             raise InputError("`zmq_allow` (--zmq-allow) guards the ZeroMQ output. Give its endpoint with `zmq` (--zmq)")
         secured = bool(self.zmq_allow) or any(source.server_key is not None for source in self.sources)

@@ -49,6 +49,7 @@ def test_tuning_reaches_its_own_profile_only():
         (SOURCE + r'server_key = "keys\"', "single quotes"),
         (r'record = "D:\temp\new.csv"' + "\n" + SOURCE, "single quotes"),
         ("zmq = \u201cx\u201d\n" + SOURCE, "straight"),
+        ("source = [{input = '-', name = 'a'}, {input = '-', name = 'b'}]", "standard input"),
         (SOURCE + SOURCE, "Two sources"),
         (SOURCE + SOURCE + "name = 'a-ecg'", "'a-ecg' is kept"),
     ],

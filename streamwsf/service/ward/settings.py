@@ -16,6 +16,8 @@ def for_ward(config: Config) -> Config:
             "`streamwsf run zmq:ENDPOINT/NAME --record FILE`."
         )
     for source in config.sources:
+        if source.input == "-":
+            raise SettingError("A ward's actors have no standard input. Read it with `streamwsf run - --zmq ENDPOINT`.")
         if source.address.kind == "file":
             raise SettingError(
                 f"A ward reads live sources only, and {source.input} is a file, which would start again with each "

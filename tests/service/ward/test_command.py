@@ -7,7 +7,10 @@ from pathlib import Path
 import pytest
 
 from streamwsf.cli import main
+from streamwsf.errors import InputError
+from streamwsf.service.config import build_config
 from streamwsf.service.ward.confinement import confined
+from streamwsf.service.ward.settings import for_ward
 
 SOURCE = '\n[[source]]\ninput = "zmq:tcp://127.0.0.1:1/a"\n'
 
@@ -27,6 +30,11 @@ def test_what_a_ward_cannot_do_is_refused(tmp_path, capsys, text, message):
     (tmp_path / "c.toml").write_text(text)
     assert main(["ward", "--config", str(tmp_path / "c.toml")]) == 1
     assert message in capsys.readouterr().err
+
+
+def test_standard_input_is_refused():
+    with pytest.raises(InputError, match="no standard input"):
+        for_ward(build_config({"source": [{"input": "-"}]}))
 
 
 def test_a_head_that_does_not_answer_is_named(tmp_path, capsys, endpoint):
