@@ -6,14 +6,25 @@ import math
 from collections import deque
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamwsf.errors import InputError
+from streamwsf.io.clock_time import ClockTime
 
 MAX_CHANNELS = 1024
+NOT_A_SIGNAL = "none"
+"""The hint for a channel such as a counter."""
+
+
+class Note(NamedTuple):
+    """A recording's annotation, on the clock of its stamps."""
+
+    onset_s: float
+    duration_s: float | None
+    text: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +36,11 @@ class Layout:
     units: tuple[str, ...]
     content: str = ""
     """What the stream as a whole says it carries, such as an LSL type of `ECG`."""
+    hints: tuple[str, ...] = ()
+    """For each channel, what the source knows beyond the label: a profile, `NOT_A_SIGNAL` or nothing."""
+    start: ClockTime | None = None
+    """The clock time of the stamp 0, where a recording gives it."""
+    notes: tuple[Note, ...] = ()
 
     @classmethod
     def checked(cls, fs: float, labels: Sequence[str], units: Sequence[str], content: str = "") -> Layout:
@@ -106,7 +122,7 @@ class ChunkQueue:
 
 
 Recording = Generator[Chunk, None, None]
-"""Stored or simulated samples, a bounded piece at a time, stamped in seconds from the first."""
+"""Stored or simulated samples, a bounded piece at a time, stamped in seconds from the recording's start."""
 
 
 class Source(Protocol):

@@ -1,17 +1,18 @@
 """Which channels to denoise, and with which profile."""
 
-import re
-
 from streamwsf.errors import InputError
-from streamwsf.io.chunk import Layout
+from streamwsf.io.chunk import NOT_A_SIGNAL, Layout
+from streamwsf.io.files.counters import is_counter
 from streamwsf.io.files.labels import choices, profile_of, resolve
-
-_COUNTER = re.compile(r"(sample[ _]?)?(index|number|no\.?|#)|n?seq|counter", re.IGNORECASE)
 
 
 def choose_channels(layout: Layout, requests: tuple[str, ...], profile: str | None) -> dict[str, list[int]]:
     """The columns to denoise, by profile. Each request is `CHANNEL` or `CHANNEL:PROFILE`."""
-    labelled = [profile_of(label) for label in layout.channels]
+    hints = layout.hints or ("",) * len(layout.channels)
+    labelled = [
+        profile_of(label) or (None if hint == NOT_A_SIGNAL else hint or None)
+        for label, hint in zip(layout.channels, hints, strict=True)
+    ]
     if not any(labelled):
         labelled = [profile_of(layout.content)] * len(labelled)
 
@@ -23,7 +24,7 @@ def choose_channels(layout: Layout, requests: tuple[str, ...], profile: str | No
                 raise InputError(f"The channel {layout.channels[column]!r} is chosen twice. Give it once.")
             chosen[column] = own or profile or labelled[column]
     if not requests:
-        signals = _signals(layout.channels)
+        signals = _signals(layout.channels, hints)
         chosen = {column: found for column in signals if (found := labelled[column]) and profile in (None, found)}
         chosen = chosen or dict.fromkeys(signals, profile)
 
@@ -38,8 +39,12 @@ def choose_channels(layout: Layout, requests: tuple[str, ...], profile: str | No
     return groups
 
 
-def _signals(labels: tuple[str, ...]) -> list[int]:
+def _signals(labels: tuple[str, ...], hints: tuple[str, ...]) -> list[int]:
     """The columns that may be picked unasked: of our own output the raw ones, and elsewhere all but counters."""
     raw = [column for column, label in enumerate(labels) if label.endswith(".raw")]
-    others = [column for column, label in enumerate(labels) if not _COUNTER.fullmatch(label)]
+    others = [
+        column
+        for column, label in enumerate(labels)
+        if profile_of(label) or not (is_counter(label) or hints[column] == NOT_A_SIGNAL)
+    ]
     return raw or others or list(range(len(labels)))

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from streamwsf.io.chunk import Chunk, join
 from streamwsf.io.events import Events
+from streamwsf.io.repeats import MAX_BACKWARDS_S, MOST_LEAPS, Repeats
 from streamwsf.service.cadence import Cadence
-from streamwsf.service.repeats import Repeats
-from streamwsf.service.timeline import MAX_BACKWARDS_S, MAX_GAP_S, Timeline
+from streamwsf.service.timeline import MAX_GAP_S, Timeline
 
 _EVEN_AFTER_S = 4.0  # Stamps that have not jittered for this long are trusted to the sample.
 _LEAST_GAP_S = 0.03  # Among jittered stamps a smaller step may be a change in the link's delay.
@@ -24,7 +24,6 @@ _LONG_HOLD_S = 2.0  # Under heavy or unknown jitter a prompt packet takes longer
 _HEAVY_SCATTER_S = 0.004
 _SETTLE_S = 0.4  # Packets just before a loss may be late too, so its size is taken from those after this long.
 _LEAST_RATE_ERROR = 0.003  # Less does not show in a rate per minute.
-_MOST_LEAPS = 16
 
 
 class LiveTimeline(Timeline):
@@ -55,7 +54,7 @@ class LiveTimeline(Timeline):
             self._repeats.remember(chunk)
             yield self._give(chunk)
             return
-        if np.count_nonzero(abs(steps) > MAX_BACKWARDS_S + period_s) > _MOST_LEAPS:
+        if np.count_nonzero(abs(steps) > MAX_BACKWARDS_S + period_s) > MOST_LEAPS:
             self._events.note("malformed", "skipped a packet whose timestamps leap about. They must be in seconds.")
             return
         # A copy or a jump can only begin where the stamps fail to advance, or leap.

@@ -6,9 +6,9 @@ import numpy as np
 
 from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.events import Events
+from streamwsf.io.repeats import MAX_BACKWARDS_S
 
 MAX_GAP_S = 10.0  # After a longer gap the rhythm is learned anew, and no samples stand in for it.
-MAX_BACKWARDS_S = 2.0
 
 
 class Timeline:

@@ -41,6 +41,10 @@ def test_a_label_picks_the_profile(profile, labels):
         (OURS, ("ppg", "II.denoised"), None, {"ppg": [3], "ecg": [1]}),
         (layout("x.raw", "x.rate"), (), "resp", {"resp": [0]}),
         (layout("Sample Index", "value"), (), "ecg", {"ecg": [1]}),
+        (Layout(25.0, ("k", "RED"), ("", ""), hints=("none", "")), (), "ppg", {"ppg": [1]}),
+        (Layout(25.0, ("k", "RED"), ("", ""), hints=("none", "")), ("k",), "ppg", {"ppg": [0]}),
+        (Layout(25.0, ("cardiac", "trigger"), ("", ""), hints=("ppg", "none")), (), None, {"ppg": [0]}),
+        (Layout(25.0, ("cardiac", "trigger"), ("", ""), hints=("ppg", "none")), (), "ecg", {"ecg": [0]}),
         (layout("a/x", "a/y", "b/II"), ("a:ppg", "II"), None, {"ppg": [0, 1], "ecg": [2]}),
     ],
 )

@@ -1,13 +1,17 @@
 """Recordings on disk. A reader is a generator that yields a bounded piece of its file at a time."""
 
+import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from streamwsf.errors import InputError
-from streamwsf.io.chunk import Recording
+from streamwsf.io.chunk import Chunk, Recording
 from streamwsf.io.files.arrays import read_matlab, read_npy
+from streamwsf.io.files.counters import with_counters
 from streamwsf.io.files.edf import read_edf
+from streamwsf.io.files.packed import inner_name
 from streamwsf.io.files.text import read_text
+from streamwsf.io.files.wfdb_header import lists
 from streamwsf.io.files.wfdb_record import read_wfdb
 from streamwsf.io.files.xdf import read_xdf
 
@@ -19,6 +23,7 @@ _READERS: dict[str, Callable[[Path, float | None, Sequence[str]], Recording]] = 
     ".mat": read_matlab,
     ".npy": read_npy,
 }
+_log = logging.getLogger(__name__)
 
 
 def read_file(path: Path, fs: float | None = None, channels: Sequence[str] = ()) -> Recording:
@@ -27,35 +32,39 @@ def read_file(path: Path, fs: float | None = None, channels: Sequence[str] = ())
     The layout lists every channel, whatever `channels` requests. Where rates differ, the fastest requested channel
     sets the rate: slower channels are interpolated, and faster ones are NaN.
     """
-    empty = True
+    layout = None
     try:
         path = _header_or_file(path)
         if path.stat().st_size:
-            for chunk in _READERS[path.suffix.lower()](path, fs, channels):
+            for chunk in _READERS[inner_name(path).suffix.lower()](path, fs, channels):
                 if len(chunk):
-                    empty = False
-                    yield chunk
+                    layout = layout or with_counters(chunk)
+                    yield Chunk(layout, chunk.samples, chunk.times)
     except OSError as error:
         raise InputError(f"Cannot read {error.filename or path}: {error.strerror or error}.") from None
-    if empty:
+    if layout is None:
         raise InputError(f"{path} holds no samples.")
 
 
 def _header_or_file(path: Path) -> Path:
-    """A WFDB record may be named by its header, by its signal file or without a suffix."""
+    """A WFDB record may be named by its header, by a signal file that this lists, or without a suffix."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a recording in it.")
-    suffix = path.suffix.lower()
-    known = suffix in _READERS and path.exists()
-    headers = [] if known else [Path(f"{path}.hea")]
-    if suffix in (".dat", ".mat"):
-        headers.append(path.with_suffix(".hea"))
-    if header := next(filter(Path.exists, headers), None):
+    suffix = inner_name(path).suffix.lower()
+    known = suffix in _READERS and path.exists() and not (suffix == ".hea" and path != inner_name(path))
+    if not known and (header := Path(f"{path}.hea")).exists():
         return header
+    if suffix in (".dat", ".mat") and (header := path.with_suffix(".hea")).exists():
+        if lists(header, path):
+            _log.info("%s belongs to a WFDB record; reading that, as %s describes it.", path, header)
+            return header
+        _log.info("%s does not list %s, and is not used.", header, path.name)
     if not path.exists():
         raise InputError(f"There is no file {path}. Check the path; a live source starts with lsl: or zmq:.")
     if not known:
         raise InputError(f"{path} is not of a known kind. Give one of {', '.join(filter(None, _READERS))}.")
     if not path.is_file():
-        raise InputError(f"{path} is a pipe or a device. Save its samples to a file first.")
+        raise InputError(
+            f"{path} is a pipe or a device. Save its samples to a file, or pipe them to `streamwsf run -`."
+        )
     return path

@@ -1,7 +1,9 @@
 """Arrays saved by NumPy and MATLAB. The longer side of a matrix is time."""
 
+import logging
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,21 +12,28 @@ from numpy.typing import NDArray
 
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import MAX_CHANNELS, Chunk, Layout, Recording
+from streamwsf.io.events import Events
 from streamwsf.io.files.damage import parsing
 from streamwsf.io.files.labels import choices, profile_of, requested
+from streamwsf.io.files.packed import unpacked
 from streamwsf.io.files.stamps import evenly
-from streamwsf.io.files.time_column import find_pace, is_time, unit_s
+from streamwsf.io.files.time_column import find_pace, in_seconds, is_time, unit_s, unix_time
 
 _PIECE_VALUES = 2**16
-_HEAD_ROWS = 2**16
 _RATE = re.compile(r"(.*[._])?(fs|sr|srate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?))(_\w+)?", re.IGNORECASE)
+_log = logging.getLogger(__name__)
 
 
 def read_npy(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
+    with unpacked(path) as content:
+        yield from _read_npy(content, path, fs)
+
+
+def _read_npy(content: Path, path: Path, fs: float | None) -> Recording:
     def table() -> NDArray[Any]:
         """Mapped anew for each piece, since the pages of a lasting map would add up to the whole file."""
         with parsing(path, "a NumPy array of plain numbers"):
-            array = np.lib.format.open_memmap(path, mode="r")
+            array = np.lib.format.open_memmap(content, mode="r")
         if not _is_signal(array):
             raise InputError(f"{path} holds {array.dtype} of shape {array.shape}. Save a real vector or matrix.")
         return _as_table(array)
@@ -43,11 +52,14 @@ def read_matlab(path: Path, fs: float | None, channels: Sequence[str]) -> Record
     """Every vector is a channel, and so is each row or column of a matrix, as `NAME/0`, `NAME/1` and so on."""
     from scipy.io import loadmat
 
-    with parsing(path, "a MATLAB file"):
+    with unpacked(path) as content, content.open("rb") as file, parsing(path, "a MATLAB file"):
         try:
-            variables = dict(_variables(loadmat(path, simplify_cells=True), ""))
+            found = dict(_variables(loadmat(file, simplify_cells=True), ""))
         except NotImplementedError:
             raise InputError(f"{path} is in MATLAB's format 7.3. Save it again with save(..., '-v7').") from None
+    variables = {name: np.asarray(value) for name, value in found.items() if _is_numbers(value)}
+    if others := [f"{name} ({_kind(value)})" for name, value in found.items() if name not in variables]:
+        _log.warning("%s: left out %s. Only real vectors and matrices are read.", path, ", ".join(others))
     signals: dict[str, NDArray[Any]] = {}
     clocks = {}
     for name, array in variables.items():
@@ -60,7 +72,7 @@ def read_matlab(path: Path, fs: float | None, channels: Sequence[str]) -> Record
             else:
                 signals |= {f"{name}/{index}": row for index, row in enumerate(table.T[: MAX_CHANNELS + 1])}
     if not signals:
-        raise InputError(f"{path} holds no real vector or matrix of two samples or more.")
+        raise InputError(f"{path} holds no real vector or matrix of two samples or more. Save the signal as one.")
     labels, columns = list(signals), list(signals.values())
     wanted = requested(labels, channels) or [index for index, label in enumerate(labels) if profile_of(label)]
     wanted = wanted or list(range(len(labels)))
@@ -72,29 +84,49 @@ def read_matlab(path: Path, fs: float | None, channels: Sequence[str]) -> Record
         gap = np.full(rows.stop - rows.start, np.nan)
         return np.column_stack([column[rows] if len(column) == length else gap for column in columns]).astype(float)
 
-    pieces, units = _pieces(length, len(labels)), [""] * len(labels)
+    units, events = [""] * len(labels), Events.of_file(path)
+    clocks = {name: times for name, times in clocks.items() if len(times) == length}
+    start = next(filter(None, (unix_time(times[0]) for times in clocks.values())), None)
     if fs is None:
         fs = _stated_rate(variables, labels[wanted[0]], path)
         for name, times in clocks.items():
-            usable = len(times) == length and np.isfinite(times).all()
-            if usable and (found := find_pace(times[:_HEAD_ROWS], unit_s(name, ""), fs, path)):
-                scale, pace = found
-                stamped = (((times[rows] - times[0]) * scale, piece(rows)) for rows in pieces)
-                yield from evenly(stamped, Layout.checked(fs or pace.fs, labels, units), pace, path)
+            stamped = ((times[rows], piece(rows)) for rows in _pieces(length, len(labels)))
+            usable, pieces = in_seconds(stamped, unit_s(name, ""), fs, events)
+            pace, pieces = find_pace(pieces, fs, events) if usable else (None, pieces)
+            if pace:
+                layout = replace(Layout.checked(fs or pace.fs, labels, units), start=start)
+                yield from evenly(pieces, layout, pace, events)
                 return
     if fs is None:
         raise InputError(f"{path} has no variable such as `fs` or `time` for its sample rate. Give it with --fs.")
-    layout = Layout.checked(fs, labels, units)
-    for rows in pieces:
+    layout = replace(Layout.checked(fs, labels, units), start=start)
+    for rows in _pieces(length, len(labels)):
         yield Chunk(layout, piece(rows), np.arange(rows.start, rows.stop) / fs)
 
 
-def _variables(fields: dict[str, Any], prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
+def _variables(fields: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for name, value in fields.items():
         if isinstance(value, dict):
             yield from _variables(value, f"{prefix}{name}.")
-        elif name[:2] != "__" and isinstance(value, np.ndarray | int | float) and _is_signal(np.asarray(value)):
-            yield prefix + name, np.asarray(value)
+        elif name[:2] != "__":
+            yield prefix + name, value
+
+
+def _is_numbers(value: Any) -> bool:
+    return isinstance(value, np.ndarray | int | float) and _is_signal(np.asarray(value))
+
+
+def _kind(value: Any) -> str:
+    kind = (
+        "O"
+        if isinstance(value, list)
+        else "U"
+        if isinstance(value, str)
+        else getattr(value, "dtype", np.dtype("V")).kind
+    )
+    if kind in "iuf":
+        return f"{value.ndim} dimensions" if isinstance(value, np.ndarray) else "sparse"
+    return {"O": "a cell or struct array", "U": "text", "c": "complex"}.get(kind, "an object")
 
 
 def _stated_rate(variables: dict[str, NDArray[Any]], label: str, path: Path) -> float | None:

@@ -6,13 +6,26 @@ from collections.abc import Sequence
 from streamwsf.engine.settings import PROFILES
 from streamwsf.errors import InputError
 
+LEAD = (
+    "lead|ableitung|dérivation|derivación|derivazione|derivação|afleiding|avledning|afledning|odprowadzenie|отведение"
+)
+"""The word for an ECG lead, in the languages that devices export in."""
+
 # Labels that leave no doubt. The standard leads must be the whole label; a signal's name may be part of it.
 _SIGNALS = {
-    "ecg": re.compile(r"^(lead[ _]?)?((ml)?i{1,3}|av[rlf]|v[1-9]?|mcl[1-6]?)$|(?<![a-z])e[ck]g(?![a-z])"),
+    "ecg": re.compile(rf"^(({LEAD})[ _]?)?((ml)?i{{1,3}}|av[rlf]|v[1-9]?|mcl[1-6]?)$|(?<![a-z])e[ck]g(?![a-z])"),
     "ppg": re.compile(r"(?<![a-z])(ppg|pleth|bvp)(?![a-z])"),
     "resp": re.compile(r"(?<![a-z])(resp|rsp|respiration)(?![a-z])"),
 }
 _DERIVED = re.compile(r"(?<![a-z])(rate|quality|state|status|order|phase|amplitude|peaks)(?![a-z])")
+
+
+def decoded(text: bytes) -> str:
+    """A label or a unit from a header that states no encoding."""
+    try:
+        return text.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return text.replace("\N{GREEK SMALL LETTER MU}V".encode("shift_jis"), b"\xb5V").decode("latin-1")
 
 
 def profile_of(label: str) -> str | None:

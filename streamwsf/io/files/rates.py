@@ -22,6 +22,21 @@ def interpolate(positions: Signal, values: Signal, count: int) -> Signal:
     return result
 
 
+def aligned(own: Signal, values: Signal, reach: float, times: Signal) -> Signal:
+    """`values` at the rising times `own`, interpolated at other `times`. NaN where they lie over `reach` apart."""
+    if not len(own):
+        return np.full(len(times), np.nan)
+    # One more row at each end, so that samples beyond these times still pull the lines their way.
+    pitch = max(float(np.median(np.diff(times))) if len(times) > 1 else reach, 1e-9)
+    edges = np.concatenate(([times[0] - 2 * reach], times, [times[-1] + 2 * reach]))
+    rows = np.concatenate(([-2 * reach / pitch], np.arange(len(times)), [len(times) - 1 + 2 * reach / pitch]))
+    bounds = np.concatenate(([-np.inf], own, [np.inf]))
+    after = np.searchsorted(bounds, times)
+    met = np.minimum(bounds[after] - times, times - bounds[after - 1]) < 1e-6
+    covered = met | (bounds[after] - bounds[after - 1] <= 1.001 * reach)
+    return np.where(covered, interpolate(np.interp(own, edges, rows), values, len(times)), np.nan)
+
+
 def at_one_rate(pieces: Iterator[list[Signal]], per_frame: Sequence[int], target: int) -> Iterator[Signal]:
     """Consecutive pieces of whole frames as tables with `target` rows a frame. Faster channels are NaN."""
     before: list[Signal] = [np.empty(0)] * len(per_frame)

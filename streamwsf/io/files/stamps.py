@@ -7,20 +7,24 @@ whereas missing rows lift the floor of that band for good.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout, Recording
+from streamwsf.io.events import Events
 
 _Floats = NDArray[np.float64]
+Piece = tuple[_Floats, _Floats]
+"""Stamps, and a row of samples for each."""
 
 _WINDOW_S = 2.5  # Spans a few radio bursts, or stamps in whole seconds.
 _WINDOWS_AT_ONCE = 8  # Enough to tell how steady the floor is.
 _FILLED_S = 0.5  # A shorter gap becomes NaN samples, since a step that small passes for jitter downstream.
-_MAX_BACKWARDS_S = 0.5
+_HEAD_ROWS = 2**15  # Enough to find the rate from times in whole seconds.
+_HEAD_VALUES = 2**20
 _FILL_ROWS = 1024
 
 
@@ -39,6 +43,19 @@ class Pace:
         fs = 1 / self.step
         rounded = (round(fs, decimals) for decimals in range(3))
         return next((value for value in rounded if abs(value - fs) <= self.doubt * fs), float(f"{fs:.7g}"))
+
+
+def peek(pieces: Iterator[Piece]) -> tuple[Piece, Iterator[Piece]]:
+    """Enough of the first rows to judge a file by, and all the pieces again."""
+    head, rows = [], 0
+    for piece in pieces:
+        head.append(piece)
+        rows += len(piece[0])
+        if rows >= min(_HEAD_ROWS, _HEAD_VALUES // piece[1].shape[1]):
+            break
+    if not head:
+        return (np.empty(0), np.empty((0, 0))), pieces
+    return (np.concatenate([p[0] for p in head]), np.concatenate([p[1] for p in head])), chain(head, pieces)
 
 
 def rough_step(times: _Floats) -> float | None:
@@ -85,10 +102,11 @@ def measure(times: _Floats) -> Pace | None:
     return Pace(step, window, max(0.5 * scatter, 2e-6))
 
 
-def evenly(pieces: Iterator[tuple[_Floats, _Floats]], layout: Layout, pace: Pace, path: Path) -> Recording:
-    """Pieces of stamps and samples as chunks on the layout's even grid."""
-    last = -1
-    for samples, missing in _with_missing(pieces, pace, path):
+def evenly(pieces: Iterator[Piece], layout: Layout, pace: Pace, events: Events) -> Recording:
+    """Pieces of samples, with mended stamps in seconds from the recording's start, on the layout's even grid."""
+    first = next(pieces)
+    last = round(first[0][0] * layout.fs) - 1
+    for samples, missing in _with_missing(chain([first], pieces), pace, events.name):
         index = last + np.cumsum(missing + 1)
         if not missing.any():
             yield Chunk(layout, samples, index / layout.fs)
@@ -107,12 +125,10 @@ def _filled(layout: Layout, samples: _Floats, index: NDArray[np.int64], missing:
     return Chunk(layout, table, (np.repeat(index - rows, counts) + np.arange(len(table))) / layout.fs)
 
 
-def _with_missing(
-    pieces: Iterator[tuple[_Floats, _Floats]], pace: Pace, path: Path
-) -> Iterator[tuple[_Floats, NDArray[np.int64]]]:
+def _with_missing(pieces: Iterator[Piece], pace: Pace, name: str) -> Iterator[tuple[_Floats, NDArray[np.int64]]]:
     """Samples, with how many are missing before each. A window of rows is held back to judge the last of them."""
     past = np.empty(0)  # The stamps just before, with their gaps closed.
-    held: list[tuple[_Floats, _Floats]] = []
+    held: list[Piece] = []
     count, done, ended = 0, 0, False
     while not ended:
         piece = next(pieces, None)
@@ -124,7 +140,7 @@ def _with_missing(
             continue
         times = np.concatenate([past, *(stamps for stamps, _ in held)])
         samples = np.concatenate([values for _, values in held])
-        _check(times, pace, done - len(past), path)
+        _check(times, pace, done - len(past), name)
         ready = count if ended else count - pace.window
         stop = len(past) + ready
         missing = _missing(times, pace.step, pace.window, len(past), stop)
@@ -134,19 +150,12 @@ def _with_missing(
         held, count, done = [(times[stop:], samples[ready:])], count - ready, done + ready
 
 
-def _check(times: _Floats, pace: Pace, first: int, path: Path) -> None:
-    steps = np.diff(times)
-    for fault, rows in (("runs backwards", steps < -_MAX_BACKWARDS_S), ("leaps by decades", steps > 1e9)):
-        if rows.any():
-            raise InputError(
-                f"{path}: the time {fault} at sample {first + int(rows.argmax()) + 2}. "
-                "Split the file there, or give --fs to ignore its times."
-            )
+def _check(times: _Floats, pace: Pace, first: int, name: str) -> None:
     if len(times) > 3 * pace.window:
         spans = times[pace.window :] - times[: -pace.window]
         if np.percentile(spans, 75) < 0.9 * pace.window * pace.step:
             raise InputError(
-                f"{path}: the sample rate rises from {pace.fs:g} Hz near sample {max(first, 0) + 1}. "
+                f"{name}: the sample rate rises from {pace.fs:g} Hz near sample {max(first, 0) + 1}. "
                 "Split the file there, or give --fs to ignore its times."
             )
 

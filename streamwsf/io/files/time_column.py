@@ -2,16 +2,19 @@
 
 import logging
 import re
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamwsf.errors import InputError
-from streamwsf.io.files.stamps import Pace, measure, rough_step
+from streamwsf.io.clock_time import ClockTime
+from streamwsf.io.events import Events
+from streamwsf.io.files.mending import mended, step_of
+from streamwsf.io.files.rates import Signal
+from streamwsf.io.files.stamps import Pace, Piece, measure, peek
 
 UNITS_S = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "sekunden", "secondes", "segundos", "秒"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
     **dict.fromkeys(("us", "µs", "μs", "usec", "micros", "microsecond", "microseconds"), 1e-6),
     **dict.fromkeys(("ns", "nsec", "nanos", "nanosecond", "nanoseconds"), 1e-9),
@@ -20,6 +23,7 @@ UNITS_S = {
 }
 _SCALES = (1.0, 1e-3, 1e-6, 1e-9)
 _NAMES = {"time", "times", "timer", "timestamp", "timestamps", "datetime", "elapsed", "zeit", "temps", "tiempo"}
+_NAMES |= {"zeitstempel", "horodatage", "tempo", "tijd", "tid", "aika", "czas", "время", "时间", "時間", "시간"}
 _SHORT_NAMES = {"t", "ts", "tm"}
 _LIKELY_HZ = (8, 999)  # Outside this range, a unit a thousand times larger or smaller gives a usable rate too.
 _MAX_HZ = 100_000
@@ -45,36 +49,58 @@ def is_epoch(seconds: float) -> bool:
     return _EPOCH_S[0] < seconds < _EPOCH_S[1]
 
 
-def find_pace(
-    times: NDArray[np.float64], scale: float | None, stated: float | None, path: Path
-) -> tuple[float, Pace] | None:
-    """The unit of the first stamps of a file and their pace, which must agree with a `stated` rate."""
-    step = rough_step(times)
+def find_unit(times: Signal, scale: float | None, stated: float | None, name: str) -> tuple[float, float] | None:
+    """The unit of a source's first stamps and their rough step, both in seconds. None if they are of no use."""
+    step = step_of(times)
     if step is None or not np.isfinite(step):
         return None
     if scale is None and stated:
         scale = next((scale for scale in _SCALES if 0.1 < step * scale * stated < 10), None)
         if scale is None or step == 1:  # It counts something else, such as samples.
             return None
-    scale = scale or _guess_scale(float(times[0]), step, path)
-    pace = measure((times - times[0]) * scale) if 1 / _MAX_HZ < step * scale < 1e6 else None
+    scale = scale or _guess_scale(float(np.median(times[np.isfinite(times)])), step, name)
+    return (scale, step * scale) if 1 / _MAX_HZ < step * scale < 1e6 else None
+
+
+def in_seconds(
+    pieces: Iterator[Piece], scale: float | None, stated: float | None, events: Events
+) -> tuple[bool, Iterator[Piece]]:
+    """Whether a file's stamps are of use and, if so, the pieces with them mended, in seconds from the first."""
+    (times, _), pieces = peek(pieces)
+    if (found := find_unit(times, scale, stated, events.name)) is None:
+        return False, pieces
+    (unit, step), origin = found, times[np.isfinite(times)][0]
+    return True, mended((((stamps - origin) * unit, samples) for stamps, samples in pieces), step, events)
+
+
+def find_pace(pieces: Iterator[Piece], stated: float | None, events: Events) -> tuple[Pace | None, Iterator[Piece]]:
+    """The pace of the first stamps in seconds, which must agree with a `stated` rate, and all the pieces again."""
+    (times, _), pieces = peek(pieces)
+    pace = measure(times)
     if pace and stated and abs(stated * pace.step - 1) > _AGREEMENT + 3 * pace.doubt:
-        raise InputError(f"{path} states {stated:g} Hz, but its times give {pace.fs:g} Hz. Choose one with --fs.")
-    return (scale, pace) if pace else None
+        raise InputError(
+            f"{events.name} states {stated:g} Hz, but its times give {pace.fs:g} Hz. Choose one with --fs."
+        )
+    return pace, pieces
 
 
-def _guess_scale(first: float, step: float, path: Path) -> float:
+def unix_time(stamp: float) -> ClockTime | None:
+    """The moment that a stamp stands for, if it has the size of a Unix time in any of the usual units."""
+    return next((ClockTime.unix(stamp * scale) for scale in _SCALES if is_epoch(stamp * scale)), None)
+
+
+def _guess_scale(first: float, step: float, name: str) -> float:
     usable = [scale for scale in _SCALES if 0.5 <= 1 / (step * scale) < _MAX_HZ]
     dated = [scale for scale in usable if is_epoch(first * scale)]
     likely = [scale for scale in usable if _LIKELY_HZ[0] <= 1 / (step * scale) <= (_LIKELY_HZ[1] if scale < 1 else 2e4)]
     names = dict(zip(_SCALES, ("s", "ms", "us", "ns"), strict=True))
     if found := dated or likely:
         if found[0] != 1:
-            _log.info("%s: its times have no unit; taking them as %s.", path, names[found[0]])
+            _log.info("%s: its times have no unit; taking them as %s.", name, names[found[0]])
         return found[0]
     rates = " or ".join(f"{1 / (step * scale):g} Hz in {names[scale]}" for scale in usable) or "no usable rate"
     raise InputError(
-        f"The times in {path} have no unit, and give {rates}. Give the rate with --fs, or head them like `time (ms)`."
+        f"The times in {name} have no unit, and give {rates}. Give the rate with --fs, or head them like `time (ms)`."
     )
 
 

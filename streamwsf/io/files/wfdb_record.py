@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,12 @@ import numpy as np
 
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout, Recording
+from streamwsf.io.clock_time import ClockTime
 from streamwsf.io.files.damage import parsing
 from streamwsf.io.files.labels import requested
 from streamwsf.io.files.rates import Signal, at_one_rate
+from streamwsf.io.files.wfdb_header import read_header, with_length
+from streamwsf.io.units import symbol
 
 _PIECE_VALUES = 2**17
 _NO_SIGNALS = "~"
@@ -27,28 +31,30 @@ def read_wfdb(path: Path, fs: float | None, channels: Sequence[str]) -> Recordin
 
     folder = path.absolute().parent
     with parsing(path, "WFDB"):
-        header = signals = wfdb.rdheader(str(folder / path.stem))
-        segments = [(path.stem, header.sig_len)]
+        header = signals = read_header(wfdb, folder / path.stem)
+        segments: list[tuple[str, Any]] = [(path.stem, header.sig_len or None)]
         if isinstance(header, wfdb.MultiRecord):
             segments = list(zip(header.seg_name, header.seg_len, strict=True))
             # The first segment lists every signal, whether or not it has samples of its own.
-            signals = wfdb.rdheader(str(folder / next(name for name, _ in segments if name != _NO_SIGNALS)))
+            signals = read_header(wfdb, folder / next(name for name, _ in segments if name != _NO_SIGNALS))
         labels = _labels(signals)
         per_frame = [count or 1 for count in signals.samps_per_frame]
         target = max(per_frame[column] for column in requested(labels, channels) or range(len(labels)))
         layout = Layout.checked(fs or header.fs * target, labels, signals.units)
+        if header.base_time is not None:
+            layout = replace(layout, start=ClockTime.of(header.base_date, header.base_time))
 
         done = 0
         for name, frames in segments:
             if name == _NO_SIGNALS:
-                missing = frames * target if done else 0
+                missing = frames * target
                 if missing < layout.fs:
                     yield Chunk(
                         layout, np.full((missing, len(labels)), np.nan), (done + np.arange(missing)) / layout.fs
                     )
                 done += missing
             elif frames != 0:
-                for table in at_one_rate(_pieces(wfdb, str(folder / name), layout, per_frame), per_frame, target):
+                for table in at_one_rate(_pieces(wfdb, folder / name, layout, per_frame), per_frame, target):
                     yield Chunk(layout, table, (done + np.arange(len(table))) / layout.fs)
                     done += len(table)
 
@@ -57,27 +63,34 @@ def _labels(header: Any) -> tuple[str, ...]:
     return Layout.checked(1, [label or "" for label in header.sig_name or ()], ()).channels
 
 
-def _pieces(wfdb: Any, record: str, layout: Layout, per_frame: list[int]) -> Iterator[list[Signal]]:
+def _pieces(wfdb: Any, record: Path, layout: Layout, per_frame: list[int]) -> Iterator[list[Signal]]:
     """One segment's signals in the layout's order, NaN for those that it lacks."""
-    header = wfdb.rdheader(record)
+    header = read_header(wfdb, record)
     columns = {}
     for index, label in enumerate(_labels(header)):
         column = layout.channels.index(label)
-        if (header.units[index], header.samps_per_frame[index] or 1) == (layout.units[column], per_frame[column]):
+        alike = symbol(header.units[index]) == symbol(layout.units[column])
+        if alike and (header.samps_per_frame[index] or 1) == per_frame[column]:
             columns[column] = index
         else:
             _log.warning("%s: %s has another unit or rate in this segment, and is read as a gap.", record, label)
 
-    length, step = header.sig_len, max(_PIECE_VALUES // sum(per_frame), 1)
-    # wfdb can only read all of a record that states no length, or that stores differences (format 8).
-    whole = length is None or "8" in header.fmt
-    if not whole:  # A file that is cut short is refused now, not hours into it.
-        wfdb.rdrecord(record, sampfrom=max(length - 16, 0), smooth_frames=False)
-    for start in [0] if whole else range(0, length, step):
-        stop = None if whole else min(start + step, length)
-        piece = wfdb.rdrecord(record, sampfrom=start, sampto=stop, smooth_frames=False)
-        frames = len(piece.e_p_signal[0]) // (header.samps_per_frame[0] or 1)
+    for signals in _signals(wfdb, record, header, max(_PIECE_VALUES // sum(per_frame), 1)):
+        frames = len(signals[0]) // (header.samps_per_frame[0] or 1)
         yield [
-            piece.e_p_signal[columns[column]] if column in columns else np.full(frames * count, np.nan)
+            signals[columns[column]] if column in columns else np.full(frames * count, np.nan)
             for column, count in enumerate(per_frame)
         ]
+
+
+def _signals(wfdb: Any, record: Path, header: Any, step: int) -> Iterator[list[Signal]]:
+    with with_length(record, header) as (stated, length):
+        if not length:
+            return
+        if "8" in header.fmt:  # It stores differences, which wfdb can only add up from the start.
+            step = length
+        else:  # A file that is cut short is refused now, not hours into it.
+            wfdb.rdrecord(str(stated), sampfrom=max(length - 16, 0), smooth_frames=False)
+        for start in range(0, length, step):
+            stop = min(start + step, length)
+            yield wfdb.rdrecord(str(stated), sampfrom=start, sampto=stop, smooth_frames=False).e_p_signal

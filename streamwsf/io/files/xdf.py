@@ -1,140 +1,154 @@
-"""XDF, as LabRecorder writes it. pyxdf reads the whole file at once."""
+"""XDF, as LabRecorder writes it: its streams on one grid."""
 
-import gzip
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from streamwsf.errors import InputError
-from streamwsf.io.chunk import Chunk, Layout, Recording
-from streamwsf.io.files.damage import parsing
+from streamwsf.io.chunk import Chunk, Layout, Note, Recording
+from streamwsf.io.clock_time import ClockTime
+from streamwsf.io.events import Events
 from streamwsf.io.files.labels import profile_of, requested
-from streamwsf.io.files.rates import Signal, interpolate
-from streamwsf.io.files.stamps import evenly, measure
+from streamwsf.io.files.rates import Signal, aligned
+from streamwsf.io.files.stamps import Pace, Piece, evenly
+from streamwsf.io.files.time_column import find_pace, in_seconds, is_epoch
+from streamwsf.io.files.xdf_streams import Stream, load
 
 _PIECE_ROWS = 8192
-_HEAD_ROWS = 2**16
 _NOMINAL_ERROR = 0.001  # A nominal rate stands unless the timestamps show it to be further off than this.
-_MAX_STEPS = 2.5  # Between samples of another stream that are further apart, nothing is interpolated.
-
-
-@dataclass(frozen=True)
-class _Stream:
-    name: str
-    content: str
-    labels: list[str]
-    units: list[str]
-    nominal_fs: float
-    times: Signal
-    samples: Any
-
-    @property
-    def fs(self) -> float:
-        pace = measure(self.times[:_HEAD_ROWS])
-        if pace is None or abs(self.nominal_fs * pace.step - 1) <= max(_NOMINAL_ERROR, pace.doubt):
-            return self.nominal_fs
-        return pace.fs
+_REACH = 1.5  # In steps of a stream's own grid. Between samples that are further apart, nothing is interpolated.
+_UNEVEN_REACH = 2.5  # The same for a stream that has no grid.
+_EDGE_S = 0.005  # Stamps do not tell which of two streams began or ended first by less than this.
+_DRIFT_S = 30.0  # Long enough to hold a prompt stamp, and short enough to follow a drifting clock.
+_log = logging.getLogger(__name__)
 
 
 def read_xdf(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
     """The channels of every stream of numbers, as `STREAM/CHANNEL` if there are several, on one stream's clock."""
-    streams = _load(path)
+    streams, markers, begun = load(path)
     if not streams:
         raise InputError(f"{path} holds no samples: its streams are empty or carry text.")
     several = len(streams) > 1
+    rates = {stream.name: _rate(stream) for stream in streams}
     owners = [stream for stream in streams for _ in stream.labels]
     labels = [label for stream in streams for label in (_qualified(stream) if several else stream.labels)]
     labels = list(Layout.checked(1, labels, ()).channels)
     columns = requested(labels, channels) or [column for column, label in enumerate(labels) if profile_of(label)]
     wanted = [stream for stream in streams if not several or any(owners[column] is stream for column in columns)]
     if len(wanted) != 1 and not channels:
-        listed = "; ".join(f"{s.name!r} ({s.fs:g} Hz: {', '.join(s.labels)})" for s in streams)
+        listed = "; ".join(f"{s.name!r} ({rates[s.name]:g} Hz: {', '.join(s.labels)})" for s in streams)
         raise InputError(f"{path} has several streams. Choose with --channel STREAM or STREAM/CHANNEL: {listed}.")
 
-    main = max(wanted, key=lambda stream: stream.fs)
-    if not (fs or main.fs):
+    main = max(wanted, key=lambda stream: rates[stream.name])
+    own_fs = rates[main.name]
+    if not (fs or own_fs):
         raise InputError(f"The stream {main.name!r} in {path} gives no sample rate. Give it with --fs.")
     units = [unit for stream in streams for unit in stream.units]
-    layout = Layout.checked(fs or main.fs, labels, units, "" if several else main.content)
-    steps = {id(stream): 1 / rate for stream in streams if 0 < (rate := stream.fs) <= 1.01 * main.fs}
+    layout = Layout.checked(fs or own_fs, labels, units, "" if several else main.content)
 
-    def piece(rows: slice) -> tuple[Signal, Signal]:
-        times = main.times[rows]
-        parts = [s.samples[rows] if s is main else _aligned(s, steps.get(id(s)), times) for s in streams]
-        return times - main.times[0], np.hstack(parts, dtype=np.float64)
+    def events(stream: Stream) -> Events:
+        return Events.of_file(f"{path}, stream {stream.name}" if several else path)
 
-    starts = range(0, len(main.times), _PIECE_ROWS)
-    pieces = (piece(slice(start, start + _PIECE_ROWS)) for start in starts)
-    if fs is None and (pace := measure(main.times[:_HEAD_ROWS])):
-        yield from evenly(pieces, layout, pace, path)
-    else:
-        for start, (_, table) in zip(starts, pieces, strict=True):
-            yield Chunk(layout, table, (start + np.arange(len(table))) / layout.fs)
-
-
-def _load(path: Path) -> list[_Stream]:
-    import pyxdf
-
-    # pyxdf logs damage that it skips as an error; its warnings are about the smoothing that is turned off here.
-    logging.getLogger("pyxdf.pyxdf").setLevel(logging.ERROR)
-    streams: list[_Stream] = []
-    with path.open("rb") as file, parsing(path, "XDF"):
-        source = gzip.GzipFile(fileobj=file) if path.suffix.lower() == ".xdfz" else file
-        for loaded in pyxdf.load_xdf(source, dejitter_timestamps=False)[0]:
-            info, samples = loaded["info"], loaded["time_series"]
-            if _text(info, "channel_format") == "string" or not len(loaded["time_stamps"]):
-                continue
-            described = (_child(_child(info, "desc"), "channels") or {}).get("channel", [])
-            if len(described) != samples.shape[1]:
-                described = [None] * samples.shape[1]
-            name = _text(info, "name")
-            if any(stream.name == name for stream in streams):
-                name += f"_{info['stream_id']}"
-            labels = [_text(channel, "label") or f"ch{index}" for index, channel in enumerate(described)]
-            units = [_text(channel, "unit") for channel in described]
-            nominal_fs = float(_text(info, "nominal_srate"))
-            streams.append(
-                _Stream(name, _text(info, "type"), labels, units, nominal_fs, loaded["time_stamps"], samples)
-            )
-    return streams
+    grid, times, samples = _on_grid(main, events(main)) if fs is None else _row_by_row(main)
+    others = {
+        stream.name: _for_aligning(stream, rates[stream.name], events(stream))
+        for stream in streams
+        if stream is not main and 0 < rates[stream.name] <= 1.01 * own_fs
+    }
+    notes = tuple(Note(_place(stamp, times, grid) / layout.fs, None, text) for stamp, text in markers)
+    layout = replace(layout, start=ClockTime.unix(times[0]) if is_epoch(times[0]) else begun, notes=notes)
+    for start in range(0, len(grid), _PIECE_ROWS):
+        rows = slice(start, start + _PIECE_ROWS)
+        parts = [samples[rows] if s is main else _at(others.get(s.name), len(s.labels), times[rows]) for s in streams]
+        yield Chunk(layout, np.hstack(parts, dtype=np.float64), grid[rows] / layout.fs)
 
 
-def _child(node: Any, name: str) -> Any:
-    return node[name][0] if isinstance(node, dict) and node.get(name) else None
-
-
-def _text(node: Any, name: str) -> str:
-    return str(_child(node, name) or "").strip()
-
-
-def _qualified(stream: _Stream) -> list[str]:
+def _qualified(stream: Stream) -> list[str]:
     """The stream's type joins labels that imply no profile, as it would for a stream on its own."""
     typed = profile_of(stream.content) and not any(map(profile_of, stream.labels))
     return [f"{stream.name}/{stream.content}/{label}" if typed else f"{stream.name}/{label}" for label in stream.labels]
 
 
-def _aligned(stream: _Stream, step_s: float | None, times: Signal) -> Signal:
-    """Another stream at these times. NaN in its gaps, and throughout if it has no `step_s` slow enough."""
-    table = np.full((len(times), len(stream.labels)), np.nan)
-    if step_s is None:
-        return table
-    times = np.maximum.accumulate(times)
-    start, stop = np.searchsorted(stream.times, times[[0, -1]])
+def _paced(stream: Stream, events: Events) -> tuple[Pace | None, Iterator[Piece]]:
+    rows = (slice(start, start + _PIECE_ROWS) for start in range(0, len(stream.times), _PIECE_ROWS))
+    usable, pieces = in_seconds(((stream.times[r], stream.samples[r].astype(float)) for r in rows), 1.0, None, events)
+    return find_pace(pieces, None, events) if usable else (None, pieces)
+
+
+def _rate(stream: Stream) -> float:
+    try:
+        pace, _ = _paced(stream, Events.unheard())
+    except InputError:  # It is raised again if this stream is wanted.
+        pace = None
+    if pace is None or abs(stream.nominal_fs * pace.step - 1) <= max(_NOMINAL_ERROR, pace.doubt):
+        return stream.nominal_fs
+    return pace.fs
+
+
+def _on_grid(stream: Stream, events: Events) -> tuple[Signal, Signal, Signal]:
+    """Each sample's number on the stream's even grid, its time without the jitter, and the samples."""
+    pace, pieces = _paced(stream, events)
+    if pace is None:
+        return _as_stamped(stream)
+
+    kind = np.result_type(stream.samples.dtype, np.float32)
+    stamped = ((times, np.column_stack([times, samples])) for times, samples in pieces)
+    parts = [
+        (np.rint(chunk.times * pace.fs), chunk.samples[:, 0].copy(), chunk.samples[:, 1:].astype(kind))
+        for chunk in evenly(stamped, Layout(pace.fs, (), ()), pace, events)
+    ]
+    grid, stamps, samples = (np.concatenate(part) for part in zip(*parts, strict=True))
+    # A delay only ever makes a stamp late, so the earliest ones show where the grid lies.
+    late = np.nan_to_num(stamps - grid / pace.fs, nan=np.inf)
+    spans = np.array_split(np.arange(len(grid)), max(int(len(grid) * min(pace.step / _DRIFT_S, 0.1)), 1))
+    prompt = [row for span in spans if np.isfinite(late[row := span[late[span].argmin()]])]
+    return grid, stream.times[0] + grid / pace.fs + np.interp(grid, grid[prompt], late[prompt]), samples
+
+
+def _as_stamped(stream: Stream) -> tuple[Signal, Signal, Signal]:
+    return np.arange(len(stream.times), dtype=float), np.maximum.accumulate(stream.times), stream.samples
+
+
+def _row_by_row(stream: Stream) -> tuple[Signal, Signal, Signal]:
+    """As `_on_grid`, but with no sample taken for missing. The times still serve to align the other streams."""
+    grid, times, samples = _as_stamped(stream)
+    with suppress(InputError):
+        numbers = replace(stream, samples=grid[:, None])
+        _, even, rows = _on_grid(numbers, Events.unheard())
+        if len(known := even[np.isfinite(rows[:, 0])]) == len(times):
+            times = known
+    return grid, times, samples
+
+
+def _for_aligning(stream: Stream, fs: float, events: Events) -> tuple[Signal, Signal, float]:
+    """Times, samples and the longest step that is no gap."""
+    try:
+        _, times, samples = _on_grid(stream, events)
+    except InputError:
+        _log.warning("%s has no even rate, and is aligned by its timestamps as they are.", events.name)
+        return np.maximum.accumulate(stream.times), stream.samples, _UNEVEN_REACH / fs
+    return times, samples, _REACH / fs
+
+
+def _at(other: tuple[Signal, Signal, float] | None, width: int, times: Signal) -> Signal:
+    """Another stream at these times. NaN in its gaps, and throughout if it is too fast to be given."""
+    if other is None:
+        return np.full((len(times), width), np.nan)
+    own, samples, reach = other
+    start, stop = np.searchsorted(own, times[[0, -1]])
     near = slice(max(start - 2, 0), stop + 2)
-    own = np.maximum.accumulate(stream.times[near])
-    # One more row at each end, so that samples beyond these times still pull the lines their way.
-    reach = _MAX_STEPS * step_s
-    pitch = max(float(np.median(np.diff(times))) if len(times) > 1 else step_s, 1e-9)
-    edges = np.concatenate(([times[0] - 2 * reach], times, [times[-1] + 2 * reach]))
-    rows = np.concatenate(([-2 * reach / pitch], np.arange(len(times)), [len(times) - 1 + 2 * reach / pitch]))
-    positions = np.interp(own, edges, rows)
-    bounds = np.concatenate(([-np.inf], own, [np.inf]))
-    after = np.searchsorted(bounds, times)
-    covered = (bounds[after] - bounds[after - 1] <= reach) | (bounds[after] - times < 1e-6)
-    for column, values in enumerate(stream.samples[near].T):
-        table[covered, column] = interpolate(positions, values.astype(np.float64), len(times))[covered]
+    table = np.column_stack([aligned(own[near], values.astype(float), reach, times) for values in samples[near].T])
+    edge_s = min(_EDGE_S, reach)
+    table[(times < own[0]) & (times > own[0] - edge_s)] = samples[0]
+    table[(times > own[-1]) & (times < own[-1] + edge_s)] = samples[-1]
     return table
+
+
+def _place(stamp: float, times: Signal, grid: Signal) -> float:
+    """Where a moment lies on the grid, which goes on evenly beyond its ends."""
+    row = min(int(times.searchsorted(stamp)), len(times) - 1)
+    return float(grid[row] + (stamp - times[row]) * (grid[-1] - grid[0]) / ((times[-1] - times[0]) or 1))

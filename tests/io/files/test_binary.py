@@ -1,4 +1,5 @@
-import struct
+import datetime
+import gzip
 import sys
 import tracemalloc
 
@@ -63,6 +64,56 @@ def test_wfdb_segments_join_by_label(read, tmp_path):
     np.testing.assert_allclose(times * 128.5, [0, 1, 2, 3, 4, 5, 1006, 1007])
 
 
+def test_a_leading_wfdb_gap_keeps_its_time(read, tmp_path):
+    write_record(tmp_path, "a", ["II"], np.ones((3, 1)))
+    (tmp_path / "m.hea").write_text("m/2 1 128.5 1288 14:07:01.5 05/03/2024\n~ 1285\na 3\n")
+    layout, _, times = read(tmp_path / "m")
+    assert (times[0], str(layout.start)) == (10, "2024-03-05T14:07:01.500000")
+
+
+@pytest.mark.parametrize("length", ["", " 0", " 0 10:00:00"])
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_wfdb_header_with_no_length_and_with_microvolts(read, tmp_path, length, encoding):
+    np.arange(900, dtype="<i2").tofile(tmp_path / "m.dat")
+    header = f"m 1 250{length}\nm.dat 16 2/µV 16 0 0 0 0 Dérivation I\n"
+    (tmp_path / "m.hea").write_text(header, encoding)
+    layout, samples, _ = read(tmp_path / "m")
+    assert (layout.fs, layout.channels, layout.units) == (250, ("Dérivation I",), ("µV",))
+    np.testing.assert_array_equal(samples[:, 0], np.arange(900) / 2)
+
+
+def test_a_file_that_the_header_beside_it_does_not_list_is_read_as_itself(read, tmp_path):
+    write_record(tmp_path, "rec", ["II"], np.ones((3, 1)))
+    savemat(tmp_path / "rec.mat", {"ppg": [7.0, 8], "fs": 50})
+    layout, samples, _ = read(tmp_path / "rec.mat")
+    assert (layout.fs, samples.tolist()) == (50, [[7], [8]])
+
+
+@pytest.mark.parametrize(("tail", "stated", "warned"), [(b"", 1, True), (bytes(99), 1, True), (bytes(99), 10, False)])
+def test_a_stale_edf_record_count_hides_no_record(read, tmp_path, caplog, tail, stated, warned):
+    data = edfio.Edf([edfio.EdfSignal(np.arange(100.0), 10)]).to_bytes()
+    (tmp_path / "a.edf").write_bytes(data[:236] + b"%-8d" % stated + data[244:] + tail)
+    np.testing.assert_allclose(read(tmp_path / "a.edf")[1][:, 0], np.arange(100), atol=0.01)
+    assert ("states 1 data records but holds 10" in caplog.text) == warned
+
+
+def test_an_edf_header_gives_its_start_and_a_unit_in_utf8(read, tmp_path):
+    signal = edfio.EdfSignal(np.arange(100.0), 10, physical_dimension="xxV")
+    edf = edfio.Edf([signal], recording=edfio.Recording(startdate=datetime.date(2024, 3, 5)))
+    (tmp_path / "a.edf.gz").write_bytes(gzip.compress(edf.to_bytes().replace(b"xxV", "µV".encode())))
+    layout = read(tmp_path / "a.edf.gz")[0]
+    assert (layout.units, str(layout.start)) == (("µV",), "2024-03-05T00:00:00.000000")
+
+
+def test_matlab_names_what_it_leaves_out(read, tmp_path, caplog):
+    trials = np.array([np.ones(5), np.ones(6)], dtype=object)
+    savemat(
+        tmp_path / "a.mat", {"ecg": np.ones(9), "fs": 9, "trials": trials, "cube": np.ones((2, 2, 2)), "z": [1j, 2]}
+    )
+    assert read(tmp_path / "a.mat")[0].channels == ("ecg",)
+    assert "left out trials (a cell or struct array), cube (3 dimensions), z (complex)" in caplog.text
+
+
 @pytest.mark.parametrize("file", ["m.hea", "m.edf", "m.bdf"])
 def test_a_requested_channel_comes_at_its_own_rate(read, tmp_path, file):
     fast, slow = np.arange(400) % 11, np.arange(100) % 7
@@ -111,35 +162,6 @@ def test_edf_discontinuities_are_gaps_and_a_cut_record_is_left_out(read, tmp_pat
     np.testing.assert_allclose(samples[:, 0], np.arange(30), atol=1e-3)
     np.testing.assert_allclose(times * 10, np.r_[0:20, 70:80])
     assert "cut short" in caplog.text
-
-
-def xdf(*streams):
-    def chunk(tag, content):
-        return struct.pack("<BIH", 4, len(content) + 2, tag) + content
-
-    data = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
-    for number, (name, kind, fs, times, values) in enumerate(streams):
-        fields = {"name": name, "type": kind, "nominal_srate": fs, "channel_count": 1, "channel_format": "double64"}
-        info = "".join(f"<{key}>{value}</{key}>" for key, value in fields.items())
-        data += chunk(2, struct.pack("<I", number) + f"<info>{info}</info>".encode())
-        rows = b"".join(struct.pack("<Bdd", 8, *row) for row in zip(times, values, strict=True))
-        data += chunk(3, struct.pack("<IBI", number, 4, len(times)) + rows)
-        data += chunk(4, struct.pack("<Idd", number, times[0], 0))
-    return data
-
-
-def test_xdf_streams_are_listed_chosen_and_aligned(read, tmp_path):
-    fast, slow = 5 + np.arange(400) / 100, 6 + np.arange(50) / 25
-    path = tmp_path / "a.xdf"
-    path.write_bytes(xdf(("chest", "ECG", 100, fast, fast), ("finger", "PPG", 0, slow, slow)))
-    with pytest.raises(InputError, match=r"--channel.*'chest' \(100 Hz.*'finger' \(25 Hz"):
-        read(path)
-    layout, samples, _ = read(path, channels=["finger"])
-    assert (layout.fs, layout.channels) == (25, ("chest/ECG/ch0", "finger/PPG/ch0"))
-    np.testing.assert_array_equal(samples[:, 1], slow)
-    layout, samples, _ = read(path, channels=["0", "1"])
-    assert layout.fs == 100
-    np.testing.assert_allclose(samples[:, 1], np.where((fast >= 6) & (fast <= slow[-1] + 1e-9), fast, NAN))
 
 
 def test_npy_lies_either_way_and_is_never_unpickled(read, tmp_path):

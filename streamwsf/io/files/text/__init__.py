@@ -1,68 +1,81 @@
-"""Text as devices and spreadsheets write it: a row per sample and a column per channel."""
+"""Text as devices and spreadsheets write it.
+
+Bytes become lines (`lines`), and lines of other shapes become rows (`sideways`, `named`). The first rows show the
+table's structure (`structure`), with which all rows become numbers (`rows`).
+"""
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamwsf.errors import InputError
-from streamwsf.io.chunk import Chunk, Layout, Recording
-from streamwsf.io.files.stamps import evenly
-from streamwsf.io.files.text.lines import Lines, read_lines
-from streamwsf.io.files.text.preamble import stated_rate
-from streamwsf.io.files.text.rows import read_rows
-from streamwsf.io.files.text.structure import find_structure
-from streamwsf.io.files.time_column import find_pace
-
-_SURVEYED_LINES = 1500
-_SURVEYED_BLOCKS = 16
-_HEAD_ROWS = 2**15  # Enough to find the rate from times in whole seconds.
-_HEAD_VALUES = 2**20
+from streamwsf.io.chunk import Chunk, Recording
+from streamwsf.io.events import Events
+from streamwsf.io.files.labels import requested
+from streamwsf.io.files.slower import at_fastest_rate
+from streamwsf.io.files.stamps import Piece, evenly
+from streamwsf.io.files.text import bids
+from streamwsf.io.files.text.lines import read_texts
+from streamwsf.io.files.text.parser import Parser
+from streamwsf.io.files.text.sideways import upright_lines
+from streamwsf.io.files.text.start import find_start
+from streamwsf.io.files.text.structure import Structure
+from streamwsf.io.files.time_column import find_pace, in_seconds
 
 
 def read_text(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
-    """An empty cell is a gap. With `fs`, samples are evenly spaced and a time column is ignored."""
-    blocks = read_lines(path)
-    try:
-        yield from _read(blocks, path, fs)
-    finally:
-        blocks.close()
+    """An empty cell is a gap. With `fs`, rows are evenly spaced and a time column is ignored."""
+    events = Events.of_file(path)
+    parser = Parser(events, use_times=fs is None, described=bids.describe(path))
+    with closing(read_texts(path)) as texts, closing(upright_lines(texts, events)) as blocks:
+        tables = chain(chain.from_iterable(map(parser.feed, blocks)), parser.finish())
+        if (first := next(tables, None)) is not None:
+            assert parser.structure is not None
+            yield from _chunks(chain([first], tables), parser.structure, parser.timed, fs, channels, path, events)
 
 
-def _read(blocks: Iterator[Lines], path: Path, fs: float | None) -> Recording:
-    first: list[Lines] = []
-    for block in blocks:
-        first.append(block)
-        if len(first) >= _SURVEYED_BLOCKS or block.number + len(block.lines) > _SURVEYED_LINES:
-            break
-    structure = find_structure([line for block in first for line in block.lines][:_SURVEYED_LINES], path)
-    if structure is None:
-        return
-    timed = fs is None and structure.time is not None
-    tables = read_rows(chain(first, blocks), structure, timed, path)
-    head: list[NDArray[np.float64]] = []
-    for table in tables:
-        head.append(table)
-        if not timed or sum(map(len, head)) >= min(_HEAD_ROWS, _HEAD_VALUES // table.shape[1]):
-            break
-    if not head:
-        return
-    tables = chain(head, tables)
-
-    fs = fs or structure.fs or stated_rate(structure.preamble, path)
+def _chunks(
+    tables: Iterator[NDArray[np.float64]],
+    structure: Structure,
+    timed: bool,
+    fs: float | None,
+    channels: Sequence[str],
+    path: Path,
+    events: Events,
+) -> Recording:
+    fs = fs or structure.stated_fs(events)
+    stamped = False
     if timed:
-        times = np.concatenate([table[:, 0] for table in head])
-        if found := find_pace(times, structure.time_unit_s, fs, path):
-            scale, pace = found
-            layout = Layout.checked(fs or pace.fs, structure.labels, structure.units)
-            yield from evenly((((t[:, 0] - times[0]) * scale, t[:, 1:]) for t in tables), layout, pace, path)
-            return
+        stamped, pieces = in_seconds(((t[:, 0], t[:, 1:]) for t in tables), structure.time_unit_s, fs, events)
+        tables = (samples for _, samples in pieces)
+    if not stamped:
+        if fs is None:
+            raise structure.no_rate(timed, events.name)
+        pieces = _counted(tables, fs)
+
+    layout, thinned = structure.layout(fs or 1), False
+    if not structure.ours:
+        wanted = requested(layout.channels, channels) or range(len(layout.channels))
+        thinned, pieces = at_fastest_rate(pieces, layout.channels, wanted, events)
+    pace = None
+    if stamped or thinned:
+        pace, pieces = find_pace(pieces, None if thinned else fs, events)
+    fs = pace.fs if pace and (thinned or fs is None) else fs
     if fs is None:
-        lack = "has times that give no sample rate" if timed else "states no sample rate and has no column of times"
-        raise InputError(f"{path} {lack}. Give the rate with --fs.")
-    layout, done = Layout.checked(fs, structure.labels, structure.units), 0
+        raise structure.no_rate(timed, events.name)
+    layout = replace(structure.layout(fs), start=find_start(structure, fs, path, events))
+    if pace:
+        yield from evenly(pieces, layout, pace, events)
+    else:
+        yield from (Chunk(layout, samples, times) for times, samples in _counted((s for _, s in pieces), fs))
+
+
+def _counted(tables: Iterator[NDArray[np.float64]], fs: float) -> Iterator[Piece]:
+    done = 0
     for table in tables:
-        yield Chunk(layout, table[:, int(timed) :], (done + np.arange(len(table))) / fs)
+        yield (done + np.arange(len(table))) / fs, table
         done += len(table)

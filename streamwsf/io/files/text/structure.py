@@ -1,23 +1,40 @@
 """Where a table starts, and what its columns are."""
 
+import logging
 import re
 from collections import Counter
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from streamwsf.errors import InputError
-from streamwsf.io.chunk import MAX_CHANNELS
-from streamwsf.io.files.text import cells
-from streamwsf.io.files.text.dialect import ONE_COLUMN, find_decimal, find_separator
-from streamwsf.io.files.text.preamble import is_setting, stated_columns
-from streamwsf.io.files.time_column import UNITS_S, is_epoch, is_time, unit_s
+from streamwsf.io.chunk import MAX_CHANNELS, Layout
+from streamwsf.io.events import Events
+from streamwsf.io.files.labels import profile_of
+from streamwsf.io.files.text import bids, cells
+from streamwsf.io.files.text.dialect import find_decimal, find_separator
+from streamwsf.io.files.text.heading import find_heading
+from streamwsf.io.files.text.preamble import is_setting, rate_of_interval, stated_columns, stated_rate, states_one_lead
+from streamwsf.io.files.time_column import is_epoch, is_time, unit_s
 
-_LABEL_AND_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
-_UNIT = re.compile(r"[(\[].*[)\]]|[mµμun]?v|volts?|nu|au|a\.u\.|adu|mmhg|%|bpm|ohms?|(hh?:)?mm?:ss.*", re.IGNORECASE)
 _SAMPLED_VALUES = 20_000
 _RAMP_ROWS = 16  # Fewer rows than this can rise steadily by chance.
+_MOST_MARKERS = 3  # A column with no more words than this, among many different numbers, is a signal.
+_MOST_RAGGED = 0.2  # With a larger share of rows of another width, it is no fault but a form that is not understood.
+_SETTING_LINES = 200
+
+_Rows = list[list[str]]
+
+
+class Stamp(NamedTuple):
+    """The first time in a column."""
+
+    row: int
+    cell: str
+    day: str
+    """The date, if another column of that row has it."""
+    heading: str
 
 
 @dataclass(frozen=True)
@@ -29,82 +46,87 @@ class Structure:
     decimal: str
     widths: range
     """How many cells a row may have. Those past the first of these are empty or unread."""
+    short: int | None
+    """How many cells a row has if the writer leaves out its last, empty ones."""
     columns: list[int]
     labels: list[str]
     units: list[str]
+    hints: list[str]
+    has_text: bool
     time: int | None
     time_is_clock: bool
+    time_on_each_row: bool
     time_unit_s: float | None
+    stamps: list[Stamp]
     fs: float | None
+    stated_start: float | None
+    """In Unix time."""
     blank_is_gap: bool
-    ends_its_lines: bool
-    """The writer is known to end every line, so that an unfinished one was cut short."""
+    ours: bool
+    """streamwsf wrote it: an empty cell is nothing but a gap, and a line without its end was cut short."""
+
+    def stated_fs(self, events: Events) -> float | None:
+        return self.fs or stated_rate(self.preamble, self.time is not None, events)
+
+    def layout(self, fs: float) -> Layout:
+        return replace(Layout.checked(fs, self.labels, self.units), hints=tuple(self.hints) if any(self.hints) else ())
+
+    def no_rate(self, timed: bool, name: str) -> InputError:
+        lack = "has times that give no sample rate" if timed else "states no sample rate and has no column of times"
+        return InputError(f"{name} {lack}. Give the rate with --fs.")
 
 
-def find_structure(lines: list[str], path: Path) -> Structure | None:
-    """From the first lines of a file. None if it is blank, or a header and no more."""
-    content = {
-        index: line
-        for index, line in enumerate(lines)
-        if line.strip(' \t,;|"') and not cells.is_comment(line) and not (index < 200 and is_setting(line))
-    }
-    numeric = [line for line in content.values() if re.search(r"\d", line)]
-    if not numeric:
-        if len(content) > 2:
-            raise InputError(
-                f"{path} has no rows of numbers in its first {len(lines)} lines. Export a table of samples."
-            )
+def find_structure(
+    lines: list[str], events: Events, names: list[str] | None, described: bids.Described | None
+) -> Structure | None:
+    """From the first lines, which have no header if `names` are given. None if they are blank, or only a header."""
+    name = events.name
+    if (found := _find_table(lines, name)) is None:
         return None
-    separator = find_separator(list(content.values()), path)
-    rows = {index: cells.split(line, separator) for index, line in content.items()}
-    valued = [row for row in rows.values() if any(map(_is_value, row))]
-    if not valued:
-        raise InputError(f"{path} holds no samples: {numeric[-1][:40]!r} is not a row of numbers.")
-    width = max(Counter(map(len, valued[len(valued) // 2 - 1 :])).items(), key=lambda item: item[::-1])[0]
-    if len(valued) == 2:
-        width = len(valued[0])
-    if width > MAX_CHANNELS + 2:
-        raise InputError(f"{path} has {width} columns; the most is {MAX_CHANNELS} channels. Put each sample on a row.")
-    sample = [row for row in valued if len(row) == width]
-    sample = sample[(len(sample) - 1) // 2 :][-_SAMPLED_VALUES // width :]
-    kinds = [_kind(column) for column in zip(*sample, strict=True)]
-
-    start = next((index for index, row in rows.items() if _is_row(row, kinds)), None)
-    if start is None:
-        raise InputError(f"{path} holds no samples: {numeric[-1][:40]!r} is not a row of numbers.")
-    start, labels, units = _heading(lines, start, separator, kinds)
+    separator, rows, kinds, start, short = found
+    width = len(kinds)
+    if names is None:
+        start, labels, units = find_heading(lines, start, separator, kinds)
+    else:
+        start = next(index for index, line in enumerate(lines) if not cells.is_comment(line))
+        _, labels, units = find_heading(["\t".join(names), "\t".join("0" * len(names))], 1, "\t", kinds[: len(names)])
+        labels, units = [*labels, ""], [*units, ""]
     body = [row for index, row in rows.items() if index >= start and len(row) == width][: 5 * _SAMPLED_VALUES // width]
     if not body:
         return None
+    used = width
+    while used > 1 and not (labels[used - 1] or any(row[used - 1] for row in body)):
+        used -= 1
+
+    fs, begun = (None, None) if any(labels) or described else _empatica(body, used)
+    if fs:
+        start = [index for index in rows if index >= start][1] + 1
+    if not any(labels):
+        if used == 2 and states_one_lead(lines[:start]) and not any(re.search(r"\D", row[1]) for row in body):
+            raise InputError(
+                f"{name} names one lead but has two columns, as if a spreadsheet had split its decimal commas. "
+                "Give the file as it was exported."
+            )
+        labels, units = _described(described, used, name) or stated_columns(lines[:start], used)
+    kinds = _with_marked_signals(kinds[:used], labels, body)
     numbers = {
         column: [row[column] for row in body if cells.is_number(row[column])]
         for column, kind in enumerate(kinds)
         if kind == "number"
     }
-    used = width
-    while used > 1 and not (labels[used - 1] or any(row[used - 1] for row in body)):
-        used -= 1
-        del numbers[used]
-    decimal = find_decimal(list(numbers.values()), separator, path)
-    headed = any(labels)
-    fs = None if headed else _empatica_rate(body, used)
-    if fs:
-        start = [index for index in rows if index >= start][1] + 1
-    if not headed:
-        labels, units = stated_columns(lines[:start], used)
-
-    times = [column for column in numbers if is_time(labels[column]) and numbers[column]]
-    if not any(labels) and len(numbers) > 1 and _is_ramp(numbers.get(0, []), decimal):
-        times = [0]
+    decimal = find_decimal(list(numbers.values()), separator, events)
+    times, clocks = _time_columns(labels, units, kinds, numbers, body, decimal)
     columns = [column for column in numbers if column not in times]
-    if not columns:
-        raise InputError(f"{path} has no column of samples, only times or text.")
-    # A device's own clock is steadier than that of the computer that logged it.
-    times.sort(key=lambda column: not re.search("sensor|device", labels[column], re.IGNORECASE))
+    texts = [column for column, kind in enumerate(kinds) if kind == "text"]
+    _say_what_is_left_out(texts, labels, body, bool(columns), events)
+
+    stamps = _stamps([*clocks, *times], texts, labels, units, body)
     times = [column for column in times if len(set(numbers[column])) > 1 or len(times) + kinds.count("clock") == 1]
-    clocks = [column for column, kind in enumerate(kinds) if kind == "clock" and _has_seconds(body[0][column])]
     time = next(iter(times + clocks), None)
     ours = labels[0] == "time" and any(label.endswith(".raw") for label in labels)
+    time_unit_s = None if time is None else 1.0 if ours or time in clocks else unit_s(labels[time], units[time])
+    if time is not None and (counted_fs := rate_of_interval(units[time])):
+        fs, time_unit_s = counted_fs, 1 / counted_fs
     double_spaced = len(lines) > start + 8 and not any(line.strip() for line in lines[start + 1 :: 2])
     return Structure(
         preamble=lines[:start],
@@ -112,20 +134,78 @@ def find_structure(lines: list[str], path: Path) -> Structure | None:
         separator=separator,
         decimal=decimal,
         widths=range(used, width + 1),
+        short=short,
         columns=columns,
         labels=[labels[column] for column in columns],
         units=[units[column] for column in columns],
+        hints=[bids.hint(labels[column]) if described else "" for column in columns],
+        has_text=bool(texts),
         time=time,
         time_is_clock=time in clocks,
-        time_unit_s=None if time is None else 1.0 if ours or time in clocks else unit_s(labels[time], units[time]),
-        fs=fs,
-        blank_is_gap=used == 1 and not double_spaced,
-        ends_its_lines=ours,
+        time_on_each_row=time is not None and 2 * sum(cells.is_missing(row[time]) for row in body) < len(body),
+        time_unit_s=time_unit_s,
+        stamps=stamps,
+        fs=fs or (described.fs if described else None),
+        stated_start=begun,
+        blank_is_gap=used == 1 and not double_spaced and names is None,
+        ours=ours,
     )
 
 
-def _is_value(cell: str) -> bool:
-    return cells.is_number(cell) or cells.is_clock(cell)
+def _find_table(lines: list[str], name: str) -> tuple[str, dict[int, list[str]], list[str], int, int | None] | None:
+    """The separator, each line's cells by its index, each column's kind, the first row of those kinds, and `short`."""
+    content = {
+        index: line
+        for index, line in enumerate(lines)
+        if line.strip(' \t,;|"') and not cells.is_comment(line) and not (index < _SETTING_LINES and is_setting(line))
+    }
+    numeric = [line for line in content.values() if re.search(r"\d", line)]
+    if not numeric:
+        if len(content) > 2:
+            raise InputError(
+                f"{name} has no rows of numbers in its first {len(lines)} lines. Export a table of samples."
+            )
+        return None
+    separator = find_separator(list(content.values()), name)
+    rows = {index: cells.split(line, separator) for index, line in content.items()}
+    no_samples = InputError(f"{name} holds no samples: {numeric[-1][:40]!r} is not a row of numbers.")
+    valued = [row for row in rows.values() if any(map(cells.is_value, row))]
+    if not valued:
+        raise no_samples
+    width = max(Counter(map(len, valued[len(valued) // 2 - 1 :])).items(), key=lambda item: item[::-1])[0]
+    if len(valued) == 2:
+        width = len(valued[0])
+    short = None
+    if (headed := _headed_width(list(rows.values()), valued, width)) > width:
+        short, width = width, headed
+        for row in valued:
+            row += [""] * (width - short) if len(row) == short else []
+    odd = [row for row in valued if not width - 1 <= len(row) <= width + 1 or (len(row) != width and row[-1])]
+    if sum(all(map(cells.is_number, row)) for row in odd) > max(_RAMP_ROWS, _MOST_RAGGED * len(valued)):
+        raise InputError(
+            f"{name} has rows of {width} cells and many of {len(odd[-1])}. Add a header that names every column."
+        )
+    if width > MAX_CHANNELS + 2:
+        raise InputError(f"{name} has {width} columns; the most is {MAX_CHANNELS} channels. Put each sample on a row.")
+    whole = [row for row in valued if len(row) == width]
+    sample = whole[(len(whole) - 1) // 2 :][-_SAMPLED_VALUES // width :]
+    kinds = [_kind(column) for column in zip(*sample, strict=True)]
+    kinds = [
+        "number" if kind == "text" and _is_marked([row[column] for row in whole[1:]]) else kind
+        for column, kind in enumerate(kinds)
+    ]
+    start = next((index for index, row in rows.items() if _is_row(row, kinds)), None)
+    if start is None:
+        raise no_samples
+    return separator, rows, kinds, start, short
+
+
+def _headed_width(rows: _Rows, valued: _Rows, usual: int) -> int:
+    """The width of a header that names more columns than most rows have, if some rows have them all."""
+    first = next(at for at, row in enumerate(rows) if len(row) >= usual and any(map(cells.is_value, row)))
+    header = rows[first - 1] if first else []
+    named = all(header) and not any(map(cells.is_value, header))
+    return len(header) if named and any(len(row) == len(header) for row in valued) else usual
 
 
 def _kind(column: tuple[str, ...]) -> str:
@@ -137,6 +217,23 @@ def _kind(column: tuple[str, ...]) -> str:
     return max(("number", "clock", "text"), key=kinds.__getitem__)
 
 
+def _is_marked(column: list[str]) -> bool:
+    """Whether it is a signal that is mostly a marker such as `leads off`."""
+    numbers = set(filter(cells.is_number, set(column)))
+    return len(numbers) >= _RAMP_ROWS and len(set(column) - numbers - {""}) <= _MOST_MARKERS
+
+
+def _with_marked_signals(kinds: list[str], labels: list[str], body: _Rows) -> list[str]:
+    """So far nothing but one marker, a column is a signal if its label says so or if there is no other."""
+    alone = not any(kind == "number" and not is_time(label) for kind, label in zip(kinds, labels, strict=False))
+    kinds = kinds.copy()
+    for column, kind in enumerate(kinds):
+        if kind == "text" and (profile_of(labels[column]) or (alone and kinds.count("text") == 1)):
+            words = {row[column] for row in body if not (cells.is_number(row[column]) or cells.is_missing(row[column]))}
+            kinds[column] = "number" if len(words) == 1 and not cells.is_date(*words) else kind
+    return kinds
+
+
 def _is_row(row: list[str], kinds: list[str]) -> bool:
     tests = {"number": cells.is_number, "clock": cells.is_clock}
     fits = [tests[kind](cell) for cell, kind in zip(row, kinds, strict=False) if kind in tests and cell]
@@ -146,75 +243,58 @@ def _is_row(row: list[str], kinds: list[str]) -> bool:
     return len(kinds) - 1 <= len(row) <= len(kinds) + 1 and any(fits) and sum(fits) + missing == len(fits)
 
 
-def _heading(lines: list[str], start: int, separator: str, kinds: list[str]) -> tuple[int, list[str], list[str]]:
-    """The table's first line, and the labels and units in the one or two rows above it."""
-    width = len(kinds)
-    above: list[tuple[int, list[str]]] = []
-    for index in reversed(range(start)):
-        line = lines[index]
-        if not line.strip(' \t,;|"-=') or line.lower().startswith("sep="):
-            continue
-        row = cells.split(line.lstrip("#%/ ") if cells.is_comment(line) else line, separator)
-        if separator == cells.SPACES and len(row) != width:
-            row = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line.lstrip("#%/ "))
-        while len(row) > width and not row[-1]:
-            row.pop()
-        if not above and not cells.is_comment(line) and all(map(_is_value, row)):
-            start = index  # A row of the wrong width, which the parser will report.
-            continue
-        prose = cells.is_comment(line) and separator in (ONE_COLUMN, cells.SPACES) and re.search("[:=]", line)
-        if is_setting(line) or prose or not max(width - 1, 1) <= len(row) <= width:
-            break
-        if len(row) < width and kinds[-1] != "text" and _last_cell(lines[start], separator):
-            if cells.split(lines[start], separator)[0] != "1":
-                break
-            row.insert(0, "index")  # R leaves its column of row names without a heading.
-        above.append((index, row + [""] * (width - len(row))))
-
-    # A faulty first row must be reported, not taken for the header.
-    while len(above) > 1 and any(map(_is_value, above[0][1])) and all(above[1][1]):
-        start = above.pop(0)[0]
-    if not above:
-        return start, [""] * width, [""] * width
-    index, names = above[0]
-    units = [""] * width
-    if len(above) > 1 and _is_units(names, above[1][1]):
-        units, names = [unit.strip("()[]") for unit in names], above[1][1]
-    labels = []
-    for column, name in enumerate(names):
-        name = re.sub(r"^'(?=[-=+@])", "", name)  # The apostrophe kept a spreadsheet from running the label.
-        match = _LABEL_AND_UNIT.fullmatch(name)
-        labels.append(match[1] if match else name)
-        units[column] = units[column] or (match[2] if match else "")
-    return min(start, index + 1) if _only_blanks(lines[index + 1 : start]) else start, labels, units
+def _described(described: bids.Described | None, width: int, name: str) -> tuple[list[str], list[str]] | None:
+    if described is None or not described.labels:
+        return None
+    if len(described.labels) != width:
+        raise InputError(f"{name} has {width} columns, but its JSON lists {len(described.labels)}. Mend `Columns`.")
+    return described.labels, described.units
 
 
-def _last_cell(line: str, separator: str) -> str:
-    return cells.split(line, separator)[-1]
+def _time_columns(
+    labels: list[str], units: list[str], kinds: list[str], numbers: dict[int, list[str]], body: _Rows, decimal: str
+) -> tuple[list[int], list[int]]:
+    """The columns of times in numbers, the steadiest first, and those of clock times."""
+    times = [c for c in numbers if (is_time(labels[c]) or (c == 0 and rate_of_interval(units[c]))) and numbers[c]]
+    if not any(labels) and len(numbers) > 1 and _is_ramp(numbers.get(0, []), decimal):
+        times = [0]
+    # A device's own clock is steadier than that of the computer that logged it.
+    times.sort(key=lambda column: not re.search("sensor|device", labels[column], re.IGNORECASE))
+    clocks = [column for column, kind in enumerate(kinds) if kind == "clock"]
+    return times, [c for c in clocks if _has_seconds(next((row[c] for row in body if cells.is_clock(row[c])), ""))]
 
 
-def _only_blanks(lines: list[str]) -> bool:
-    return not any(line.strip(' \t,;|"') for line in lines)
+def _stamps(columns: list[int], texts: list[int], labels: list[str], units: list[str], body: _Rows) -> list[Stamp]:
+    stamps = []
+    for column in columns:
+        if (row := next((at for at, row in enumerate(body) if cells.is_value(row[column])), None)) is not None:
+            day = next(filter(cells.is_date, (body[row][text] for text in texts)), "")
+            stamps.append(Stamp(row, body[row][column], day, " ".join([labels[column], *units])))
+    return stamps
 
 
-def _is_units(row: list[str], above: list[str]) -> bool:
-    """`V` is a lead as well as a unit, so the row above must name every column that this one does."""
-    named = all(label for label, unit in zip(above, row, strict=True) if unit)
-    units = [unit for unit in row if _UNIT.fullmatch(unit) or unit.lower() in UNITS_S]
-    return named and bool(units) and (units != ["V"] or len(row) == 1 or is_time(above[0]))
+def _say_what_is_left_out(texts: list[int], labels: list[str], body: _Rows, goes_on: bool, events: Events) -> None:
+    examples = {c: next((row[c] for row in reversed(body) if not cells.is_missing(row[c])), "") for c in texts}
+    examples = {column: cell for column, cell in examples.items() if not cells.is_date(cell)}
+    listed = ", ".join(f"{labels[c] or f'column {c + 1}'} (such as {cell[:40]!r})" for c, cell in examples.items())
+    if not goes_on:
+        raise InputError(f"{events.name} has no column of samples, only times or text{listed and f': {listed}'}.")
+    if listed:
+        digits = any(re.search(r"\d", cell) for cell in examples.values())
+        events.note("text", f"left out as text: {listed}.", logging.WARNING if digits else logging.INFO)
 
 
-def _empatica_rate(body: list[list[str]], width: int) -> float | None:
-    """Empatica's first row is the start time and its second the rate, in every column."""
+def _empatica(body: _Rows, width: int) -> tuple[float | None, float | None]:
+    """The rate and the start. Empatica's first row is the start time and its second the rate, in every column."""
     try:
         (start,), (rate,) = ({float(cell) for cell in row[:width]} for row in body[:2])
     except ValueError:
-        return None
-    return rate if is_epoch(start) and 0 < rate <= 10_000 else None
+        return None, None
+    return (rate, start) if is_epoch(start) and 0 < rate <= 10_000 else (None, None)
 
 
 def _is_ramp(column: list[str], decimal: str) -> bool:
-    """Whether an unnamed column rises as steadily as only time does."""
+    """Whether an unnamed column rises as steadily as only time does, though its clock may be set once."""
     try:
         values = np.array([cells.number(cell, decimal) for cell in column])
     except ValueError:
@@ -222,8 +302,10 @@ def _is_ramp(column: list[str], decimal: str) -> bool:
     if len(values) < _RAMP_ROWS or not np.isfinite(values).all():
         return False
     steps = np.diff(values)
-    rises = steps[steps > 0]
-    return bool(steps.min() >= 0 and len(rises) >= _RAMP_ROWS - 1 and np.percentile(rises, 90) <= 3 * np.median(rises))
+    rises, falls = steps[steps > 0], steps[steps < 0]
+    if len(rises) < _RAMP_ROWS - 1 or np.percentile(rises, 90) > 3 * np.median(rises):
+        return False
+    return not len(falls) or bool(len(falls) == 1 and len(rises) > 16 * _RAMP_ROWS and falls[0] < -3 * np.median(rises))
 
 
 def _has_seconds(cell: str) -> bool:

@@ -6,6 +6,8 @@ import numpy as np
 
 from streamwsf.io.chunk import Chunk, join
 
+MAX_BACKWARDS_S = 2.0  # Stamps that fall back further, and bring new samples, are of another clock.
+MOST_LEAPS = 16  # in one chunk. With more, the stamps are no times.
 _MEMORY_S = 10.0
 _SAME_STAMP_S = 2e-4  # LSL's clock correction moves a little between a packet and its copy.
 _TELLING = 4  # This many changes of value seldom recur by chance just where the stamps step back.

@@ -1,0 +1,96 @@
+import gzip
+import struct
+
+import numpy as np
+import pytest
+
+from streamwsf.errors import InputError
+
+NAN = np.nan
+
+
+def chunk(tag, content):
+    return struct.pack("<BIH", 4, len(content) + 2, tag) + content
+
+
+def xdf(*streams):
+    data = b"XDF:" + chunk(1, b"<info><version>1.0</version><datetime>2025-01-31T09:21:17+0100</datetime></info>")
+    for number, (name, kind, fs, times, values) in enumerate(streams):
+        text = isinstance(values[0], str)
+        form = "string" if text else "double64"
+        fields = {"name": name, "type": kind, "nominal_srate": fs, "channel_count": 1, "channel_format": form}
+        info = "".join(f"<{key}>{value}</{key}>" for key, value in fields.items())
+        data += chunk(2, struct.pack("<I", number) + f"<info>{info}</info>".encode())
+        cells = [bytes([1, len(value)]) + value.encode() if text else struct.pack("<d", value) for value in values]
+        rows = b"".join(struct.pack("<Bd", 8, time) + cell for time, cell in zip(times, cells, strict=True))
+        data += chunk(3, struct.pack("<IBI", number, 4, len(times)) + rows)
+        data += chunk(4, struct.pack("<Idd", number, times[0], 0))
+    return data
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "a.xdf"
+
+
+def test_streams_are_listed_chosen_and_aligned(read, path):
+    fast, slow = 5 + np.arange(400) / 100, 6 + np.arange(50) / 25
+    path.write_bytes(xdf(("chest", "ECG", 100, fast, fast), ("finger", "PPG", 0, slow, slow)))
+    with pytest.raises(InputError, match=r"--channel.*'chest' \(100 Hz.*'finger' \(25 Hz"):
+        read(path)
+    layout, samples, _ = read(path, channels=["finger"])
+    assert (layout.fs, layout.channels) == (25, ("chest/ECG/ch0", "finger/PPG/ch0"))
+    np.testing.assert_array_equal(samples[:, 1], slow)
+    layout, samples, _ = read(path, channels=["0", "1"])
+    assert layout.fs == 100
+    np.testing.assert_allclose(samples[:, 1], np.where((fast >= 6) & (fast <= slow[-1] + 1e-9), fast, NAN))
+
+
+@pytest.mark.parametrize("fs", [None, 500])
+@pytest.mark.parametrize("slow_fs", [250, 130.2])
+def test_jittery_streams_line_up_with_only_their_true_gaps(read, path, fs, slow_fs):
+    def stream(name, nominal, true_fs, packet, lost):
+        rows = np.delete(np.arange(int(70 * true_fs)), lost)
+        delays = np.random.default_rng(packet).uniform(0, 0.03, rows[-1] + 1)[rows // packet]
+        return name, "ECG", nominal, 100 + rows / true_fs + delays, rows / true_fs
+
+    lost = np.s_[round(40 * slow_fs) : round(41 * slow_fs)]
+    path.write_bytes(xdf(stream("A", 500, 500, 20, []), stream("B", round(slow_fs), slow_fs, 10, lost)))
+    _, samples, times = read(path, fs, ["A", "B"])
+    np.testing.assert_allclose(samples[:, 0], times)
+    gap, edges = (times > 40.01) & (times < 40.98), (abs(times - 40.5) < 0.53) | (abs(times - 35) > 34.98)
+    assert np.isnan(samples[gap, 1]).all()
+    np.testing.assert_allclose(samples[~edges, 1], times[~edges], atol=0.01)
+    np.testing.assert_allclose(np.diff(samples[times < 39, 1])[5:], 1 / 500, rtol=0.01)
+
+
+def test_a_clock_that_steps_back_is_told_and_loses_nothing(read, path, caplog):
+    rows = np.arange(3000.0)
+    path.write_bytes(xdf(("A", "ECG", 250, 100 + rows / 250 - 0.9 * (rows >= 1000), rows)))
+    layout, samples, times = read(path)
+    assert layout.fs == 250
+    np.testing.assert_allclose(np.column_stack([samples, times * 250]), np.column_stack([rows, rows]))
+    assert ["clock steps by -0.9" in message for message in caplog.messages] == [True]
+
+
+def test_markers_and_the_date_are_kept(read, path):
+    rows = np.arange(500.0)
+    path.write_bytes(xdf(("A", "ECG", 100, 7 + rows / 100, rows), ("M", "Markers", 0, [8.255], ["stood up"])))
+    layout, _, _ = read(path)
+    assert layout.notes == ((pytest.approx(1.255), None, "stood up"),)
+    assert str(layout.start) == "2025-01-31T09:21:17.000000+01:00"
+
+
+@pytest.mark.parametrize("tail", [*(chunk(4, bytes(20))[:size] for size in (1, 3, 6, 9, 15)), bytes(99)])
+def test_a_file_cut_anywhere_gives_what_is_whole_and_one_line(read, path, caplog, tail):
+    rows = np.arange(100.0)
+    path.write_bytes(xdf(("A", "ECG", 100, rows / 100, rows)) + tail)
+    np.testing.assert_array_equal(read(path)[1][:, 0], rows)
+    assert [("cut short" in record.message, record.exc_info) for record in caplog.records] == [(True, None)]
+
+
+@pytest.mark.parametrize("name", ["a.xdfz", "a.xdf.gz"])
+def test_compressed(read, tmp_path, name):
+    rows = np.arange(100.0)
+    (tmp_path / name).write_bytes(gzip.compress(xdf(("A", "ECG", 100, rows / 100, rows))))
+    np.testing.assert_array_equal(read(tmp_path / name)[1][:, 0], rows)
