@@ -95,3 +95,5 @@ def analyze(
         if path is not None:
             with safely.whole_or_nothing(path) as draft:
                 write(draft, signal, result)
+    if csv is not None:
+        safely.save_clock(csv, signal.start)

@@ -1,5 +1,6 @@
 """`streamwsf denoise`."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,8 @@ from cyclopts import Parameter
 from streamwsf.cli.engine_flags import DEFAULTS, EngineFlags
 from streamwsf.cli.process import printable, stop_on_signal
 from streamwsf.errors import InputError
+
+log = logging.getLogger(__name__)
 
 
 def denoise(
@@ -33,7 +36,7 @@ def denoise(
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
-    from streamwsf.io.chunk import Chunk
+    from streamwsf.io.chunk import Chunk, Layout
     from streamwsf.io.files import read_file
     from streamwsf.io.writers import edf, figures, safely, table
     from streamwsf.service.batch import denoise_recording
@@ -48,6 +51,7 @@ def denoise(
         figures.check_figure(plot)
     (config,) = build_config({"source": [{"input": str(file.absolute()), **engine.as_keys()}]}).sources
     overview, seconds, console = Overview(), 0.0, Console(stderr=True)
+    layout = Layout(1.0, (), ())
     bar = Progress(
         SpinnerColumn(),
         "{task.description}",
@@ -58,12 +62,13 @@ def denoise(
     )
 
     def watched(rows: Iterator[Chunk]) -> Iterator[Chunk]:
-        nonlocal seconds
+        nonlocal seconds, layout
         task = bar.add_task("Reading")
         for chunk in rows:
             if stopped():
                 raise KeyboardInterrupt
-            seconds += len(chunk) / chunk.layout.fs
+            layout = chunk.layout
+            seconds += len(chunk) / layout.fs
             bar.update(task, description=f"Denoised {seconds / 60:.1f} min")
             if plot is not None:
                 overview.add(chunk)
@@ -71,7 +76,13 @@ def denoise(
 
     with safely.whole_or_nothing(output) as draft, stop_on_signal() as stopped, bar:
         write(draft, watched(denoise_recording(config, read_file(file, config.fs, config.channels))))
-    print(printable(f"Wrote {seconds:.1f} s to {output}."))
+    if write is table.write_csv:
+        safely.save_clock(output, layout.start)
+        if layout.notes:
+            log.warning(
+                "CSV has no place for the recording's %d annotations. Write EDF to keep them.", len(layout.notes)
+            )
+    print(printable(f"Wrote {seconds:.1f} s to {output}." + (f" Time 0 is {layout.start}." if layout.start else "")))
     if plot is not None:
         with safely.whole_or_nothing(plot) as draft:
             overview.draw(draft, file.name)

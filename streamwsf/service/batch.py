@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 
-from streamwsf.io.chunk import Chunk, Recording
+from streamwsf.io.chunk import Chunk, Layout, Recording
 from streamwsf.io.events import Events
 from streamwsf.service.columns import Table
 from streamwsf.service.config import SourceConfig
@@ -17,10 +18,12 @@ class _Ends(Sink):
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
         self._table = Table()
+        self._input: Layout | None = None
         self.rows: list[Chunk] = []
 
     def read(self) -> Chunk:
         for chunk in self._recording:
+            self._input = chunk.layout
             return chunk
         raise EOFError
 
@@ -28,12 +31,13 @@ class _Ends(Sink):
         self._recording.close()
 
     def write(self, output: Output) -> None:
-        if (rows := self._table.add(output)) is not None:
-            self.rows.append(rows)
+        if (rows := self._table.add(output)) is not None and self._input is not None:
+            layout = replace(rows.layout, start=self._input.start, notes=self._input.notes)
+            self.rows.append(Chunk(layout, rows.samples, rows.times))
 
 
 def denoise_recording(config: SourceConfig, recording: Recording) -> Iterator[Chunk]:
-    """The rows of `columns.Table`, a bounded piece at a time."""
+    """The rows of `columns.Table`, a bounded piece at a time, with the recording's start and annotations."""
     with closing(_Ends(recording)) as ends:
         pipeline = Pipeline(config, ends, Events(config.output_name), [ends])
         while not pipeline.ended:

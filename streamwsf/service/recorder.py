@@ -11,8 +11,10 @@ from urllib.parse import quote
 
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, join
+from streamwsf.io.clock_time import ClockTime, write_clock
 from streamwsf.io.writers.journal import Journal
 from streamwsf.service.columns import Table
+from streamwsf.service.dating import Dating
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.sinks import Output, Sink
 
@@ -23,7 +25,7 @@ _SYNC_EVERY_S = 5.0
 _MAX_WAITING = 40_000  # Chunks: 20 s of a hundred beds. A disk that is further behind has stalled.
 _CLOSE_S = 3.0
 _MOST_HELD_S = 60.0
-_CLOCK_STEP_S = 0.5  # The most that the reader lets times fall back.
+_CLOCK_STEP_S = 0.5  # Times that fall back further are of another clock.
 
 
 class _Take:
@@ -35,12 +37,17 @@ class _Take:
         self._inputs: Chunk | None = None
         self._newest = -math.inf
         self._changed = False
+        self._newest_input = math.inf
+        self._dating: Dating | None = None  # of the inputs,
+        self._journal_dating: Dating | None = None  # and of the rows, which lag behind them.
+        self._written_clock: ClockTime | None = None
         self.journal: Journal | None = None
 
-    def add(self, item: Chunk | Output) -> None:
+    def add(self, item: Chunk | Output, unix_s: float) -> None:
         self._changed = True
         held = self._inputs
         if isinstance(item, Chunk):
+            self._date(item, unix_s)
             if held is not None and len(held) and held.layout == item.layout and held.times[-1] - item.times[0] < 1:
                 item = join([held, item])
             self._inputs = item[-round(_MOST_HELD_S * item.layout.fs) - 1 :]
@@ -56,6 +63,12 @@ class _Take:
             self._changed = False
             self._open().write(self._table.unfinished(self._inputs[:0] if last else self._inputs))
 
+    def _date(self, chunk: Chunk, unix_s: float) -> None:
+        if self._dating is None or chunk.times[0] < self._newest_input - _CLOCK_STEP_S:
+            self._dating = Dating(chunk)
+        self._dating.add(chunk, unix_s)
+        self._newest_input = float(chunk.times[-1])
+
     def _finish(self) -> None:
         """A file has one set of columns, and a clock that runs forward."""
         if self.journal is not None:
@@ -69,6 +82,10 @@ class _Take:
         if self.journal is None:
             self.journal = Journal(self._path, self._table.layout)
             log.info("%s: recording to %s.", self._name, self.journal.path)
+            self._journal_dating, self._written_clock = self._dating, None
+        if (dating := self._journal_dating) is not None and dating.clock != self._written_clock:
+            self._written_clock = dating.clock
+            write_clock(self.journal.path, dating.stamp, dating.clock)
         return self.journal
 
 
@@ -85,7 +102,7 @@ class Recorder(Sink):
             own = path if len(pipelines) == 1 else path.with_stem(f"{path.stem}-{quote(name, safe='')[:150]}")
             _check(own)
             self._takes[name] = _Take(name, own)
-        self._waiting: queue.SimpleQueue[tuple[str, Chunk | Output]] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[tuple[str, Chunk | Output, float]] = queue.SimpleQueue()
         self._stopped = False
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
@@ -108,7 +125,7 @@ class Recorder(Sink):
         if not self._stopped and self._waiting.qsize() > _MAX_WAITING:
             self._stop("the disk cannot keep up")
         if not self._stopped:
-            self._waiting.put((name, item))
+            self._waiting.put((name, item, time.time()))
 
     def _stop(self, reason: str) -> None:
         self._stopped = True
@@ -122,8 +139,8 @@ class Recorder(Sink):
             while not last:
                 last = self._closing.wait(_WRITE_EVERY_S)
                 for _ in range(self._waiting.qsize()):
-                    name, item = self._waiting.get()
-                    self._takes[name].add(item)
+                    name, item, unix_s = self._waiting.get()
+                    self._takes[name].add(item, unix_s)
                 for take in self._takes.values():
                     take.write(last and not self._stopped)
                 if time.monotonic() - synced_at > _SYNC_EVERY_S:

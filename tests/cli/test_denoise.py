@@ -1,4 +1,6 @@
 import csv
+import datetime
+import json
 import signal
 import tracemalloc
 
@@ -88,6 +90,39 @@ def test_edf_keeps_the_time_that_a_recording_jumps_over(tmp_path):
     edf = edfio.read_edf(tmp_path / "out.edf")
     assert edf.duration == 70
     assert [(note.onset, note.duration) for note in edf.annotations if note.text == "gap PPG.raw"] == [(10, 50)]
+
+
+def test_a_dated_table_keeps_its_clock_through_csv_and_edf(tmp_path, columns):
+    start = datetime.datetime(2024, 3, 5, 14, 7, 1, 250_000)
+    rows = (f"{start + datetime.timedelta(seconds=i / FS):%F %T.%f},{x}\n" for i, x in enumerate(columns["II"][:500]))
+    (tmp_path / "in.csv").write_text("time,II\n" + "".join(rows))
+    assert run(tmp_path / "in.csv", "-o", tmp_path / "out.csv") == 0
+    assert load(tmp_path / "out.csv")["time"][0] == 0
+    said = json.loads((tmp_path / "out.csv.json").read_text())
+    assert said == {"version": 1, "time": 0, "clock": "2024-03-05T14:07:01.250000"}
+    assert run(tmp_path / "out.csv", "-o", tmp_path / "out.edf") == 0
+    edf = edfio.read_edf(tmp_path / "out.edf")
+    assert datetime.datetime.combine(edf.startdate, edf.starttime) == start
+
+
+@pytest.mark.parametrize(("content", "stays"), [('{"version": 1, "time": 0, "clock": "10:00"}', False), ("{}", True)])
+def test_an_earlier_outputs_clock_file_does_not_outlive_it(tmp_path, recording, content, stays):
+    (tmp_path / "out.csv.json").write_text(content)
+    assert run(recording, "-o", tmp_path / "out.csv") == 0
+    assert (tmp_path / "out.csv.json").exists() == stays
+
+
+def test_edf_keeps_the_inputs_start_and_annotations(tmp_path, columns, capsys):
+    notes = (edfio.EdfAnnotation(1.5, None, "Müde"), edfio.EdfAnnotation(2, 3, "apnoea"))
+    signals = [edfio.EdfSignal(columns["II"][:1000], FS, label="II")]
+    edfio.Edf(signals, starttime=datetime.time(22, 1, 2, 500_000), annotations=notes).write(tmp_path / "in.edf")
+    assert run(tmp_path / "in.edf", "-o", tmp_path / "once.edf") == 0
+    assert run(tmp_path / "once.edf", "-o", tmp_path / "twice.edf") == 0
+    edf = edfio.read_edf(tmp_path / "twice.edf")
+    assert edf.starttime == datetime.time(22, 1, 2, 500_000)
+    assert tuple(note for note in edf.annotations if not note.text.startswith("gap II.raw.")) == notes
+    assert run(tmp_path / "in.edf", "-o", tmp_path / "out.csv") == 0
+    assert "2 annotations" in capsys.readouterr().err
 
 
 def test_a_label_that_starts_like_a_formula_stays_text(tmp_path, columns):

@@ -1,5 +1,7 @@
+import itertools
 import resource
 import signal
+import time
 from contextlib import closing
 from dataclasses import replace
 
@@ -12,7 +14,10 @@ from patients import denoise
 from streamwsf.errors import InputError
 from streamwsf.io import simulator
 from streamwsf.io.chunk import Chunk, Layout
+from streamwsf.io.clock_time import ClockTime
 from streamwsf.io.events import Events
+from streamwsf.io.files import read_file
+from streamwsf.io.playback import Playback
 from streamwsf.io.writers.table import write_csv
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.pipeline import Pipeline
@@ -77,7 +82,8 @@ def test_each_source_and_each_change_of_channels_or_clock_gets_a_file(tmp_path):
         play(pipelines)
         for pipeline in pipelines:
             pipeline.end()
-    sizes = {path.name: (len(load(path)), len(load(path).dtype)) for path in tmp_path.iterdir()}
+    sizes = {path.name: (len(load(path)), len(load(path).dtype)) for path in tmp_path.glob("*.csv")}
+    assert {path.name for path in tmp_path.iterdir()} == {*sizes, *(f"{name}.json" for name in sizes)}
     assert sizes == {
         "ward-a%2F..%2Fb.csv": (750, 19),
         "ward-c.csv": (500, 19),
@@ -85,6 +91,34 @@ def test_each_source_and_each_change_of_channels_or_clock_gets_a_file(tmp_path):
         "ward-d.csv": (750, 19),
         "ward-d-2.csv": (250, 19),
     }
+
+
+def recorded(path, pipeline, sinks):
+    with closing(Recorder(path, [pipeline])) as recorder:
+        sinks.append(recorder)
+        play([pipeline])
+        pipeline.end()
+    return next(read_file(path)).layout.start
+
+
+@pytest.mark.parametrize("first_stamp", [5000.0, 1_700_000_000.0])
+def test_a_recording_says_when_it_was_made_and_keeps_its_stamps(tmp_path, first_stamp):
+    chunk, sinks = next(simulator.noisy_recording(1, 1)), []
+    (pipeline,) = beds(sinks, bed=[replace(chunk, times=chunk.times + first_stamp)])
+    before = time.time()
+    start = recorded(tmp_path / "night.csv", pipeline, sinks).at.timestamp()
+    assert load(tmp_path / "night.csv")["time"][0] == first_stamp
+    if first_stamp > 1e9:
+        assert start == first_stamp
+    else:
+        assert before - 1e-3 <= start + chunk.times[-1] <= time.time()
+
+
+def test_a_recording_of_a_played_file_has_that_files_date(tmp_path):
+    chunk, sinks, start = next(simulator.noisy_recording(1, 1)), [], ClockTime.parse("2021-06-07T08:09:10")
+    dated = (piece for piece in [replace(chunk, layout=replace(chunk.layout, start=start))])
+    source = Playback(dated, itertools.count(777.0, 5).__next__)
+    assert recorded(tmp_path / "a.csv", Pipeline(SourceConfig("in.csv"), source, Events("in"), sinks), sinks) == start
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from streamwsf.errors import InputError
+from streamwsf.io.clock_time import ClockTime, clock_file, write_clock
 
 _RECORD_SUFFIXES = (".hea", ".dat", ".mat", ".atr")
 
@@ -35,6 +36,12 @@ def _explained(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from None
+
+
+def save_clock(table: Path, start: ClockTime | None) -> None:
+    """Say beside a CSV when its time 0 was, if that is known."""
+    with _explained(clock_file(table)):
+        write_clock(table, 0.0, start)
 
 
 @contextmanager

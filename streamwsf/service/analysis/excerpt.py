@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from streamwsf.engine.settings import PROFILES, choice, positive
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Layout
+from streamwsf.io.clock_time import ClockTime
 from streamwsf.io.events import Events
 from streamwsf.io.files import read_file
 from streamwsf.service.channels import choose_channels
@@ -27,6 +28,8 @@ class Excerpt:
     fs: float
     samples: NDArray[np.float64]
     times: NDArray[np.float64]
+    start: ClockTime | None
+    """The clock time of the time 0."""
 
 
 def read(
@@ -67,7 +70,7 @@ def read(
         raise InputError(f"{file} has no samples in the stretch from {start_s:g} s. Give an earlier --start.")
     unit = layout.units[column] if column < len(layout.units) else ""
     label = layout.channels[column]
-    return Excerpt(file, label, unit, profile, layout.fs, np.concatenate(samples), np.concatenate(times))
+    return Excerpt(file, label, unit, profile, layout.fs, np.concatenate(samples), np.concatenate(times), layout.start)
 
 
 def _choose(layout: Layout, channel: str | None, profile: str | None, has_band: bool) -> tuple[str, int]:

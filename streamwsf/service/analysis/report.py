@@ -56,6 +56,7 @@ def write_json(path: Path, signal: Excerpt, result: Analysis) -> None:
         "unit": signal.unit,
         "profile": signal.profile,
         "start_s": signal.times[0],
+        "clock": signal.start and str(signal.start.after(signal.times[0])),
         "samples": len(signal.samples),
         **{name: getattr(result, name) for name in settings},
         "components": components,
