@@ -10,25 +10,31 @@ from streamwsf.io.chunk import Source
 from streamwsf.io.curve import ClientKeys
 from streamwsf.io.events import Events
 from streamwsf.io.files import read_file
+from streamwsf.io.files.packed import inner_name
 from streamwsf.io.lsl import library
 from streamwsf.io.lsl.source import LslSource
+from streamwsf.io.piped import PipedSource
 from streamwsf.io.playback import Playback
 from streamwsf.io.zeromq import ZmqSource
+
+_STDIN = 0
 
 
 @dataclass(frozen=True)
 class Address:
-    kind: Literal["lsl", "zmq", "file"]
+    kind: Literal["lsl", "zmq", "stdin", "file"]
     name: str
     location: str = ""
     """A ZeroMQ endpoint or a path."""
 
     @classmethod
     def parse(cls, text: str) -> "Address":
-        """`lsl:NAME`, `zmq:ENDPOINT/NAME`, or else a path."""
+        """`lsl:NAME`, `zmq:ENDPOINT/NAME`, `-` for standard input, or else a path."""
         kind, colon, rest = text.partition(":")
         if "\0" in text or not text:
             raise InputError(f"{text!r} is not a source. Give lsl:NAME, zmq:ENDPOINT/NAME or a file.")
+        if text == "-":
+            return cls("stdin", "stdin")
         if colon and kind == "lsl":
             if not rest:
                 raise InputError("An LSL source is lsl:NAME. `streamwsf streams` lists the names.")
@@ -38,7 +44,7 @@ class Address:
             if not (name and endpoint.partition("://")[2]):
                 raise InputError(f"{text!r} is not zmq:ENDPOINT/NAME, such as zmq:tcp://127.0.0.1:5555/bed1.")
             return cls("zmq", unquote(name), endpoint)
-        return cls("file", Path(text).stem or text, text)
+        return cls("file", inner_name(Path(text)).stem or text, text)
 
 
 def open_source(
@@ -49,4 +55,6 @@ def open_source(
         return LslSource(address.name, fs, events)
     if address.kind == "zmq":
         return ZmqSource(address.location, address.name, fs, events, keys)
+    if address.kind == "stdin":
+        return PipedSource(_STDIN, fs, events, library.clock())
     return Playback(read_file(Path(address.location), fs, channels), library.clock())

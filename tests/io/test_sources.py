@@ -16,6 +16,8 @@ from streamwsf.io.sources import Address
         ("zmq:tcp://127.0.0.1:5555/bed1", Address("zmq", "bed1", "tcp://127.0.0.1:5555")),
         ("zmq:ipc:///run/ecg/bed1", Address("zmq", "bed1", "ipc:///run/ecg")),
         ("data/119.hea", Address("file", "119", "data/119.hea")),
+        ("a.csv.gz", Address("file", "a", "a.csv.gz")),
+        ("-", Address("stdin", "stdin")),
     ],
 )
 def test_addresses(text, address):
