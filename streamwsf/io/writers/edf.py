@@ -137,9 +137,14 @@ def _spool(chunks: Iterable[Chunk], spool: IO[bytes]) -> tuple[int, NDArray[np.f
 
 
 def _record_size(fs: float, most: int) -> tuple[int, str]:
-    """Samples in a record, and its duration: the pair whose text comes closest to `fs`, and then to a second."""
+    """Samples in a record, and its duration: the pair whose text comes closest to `fs`.
+
+    Of those, a second or a little more is best, and then a whole fraction of a second.
+    """
     sizes = [*range(math.ceil(fs), min(math.ceil(4 * fs), most + 1)), *range(min(math.ceil(fs) - 1, most), 0, -1)]
-    size = min(sizes, key=lambda size: round(abs(size / round(size / fs, 6) / fs - 1), 12))
+    size = min(
+        sizes, key=lambda size: (round(abs(size / round(size / fs, 6) / fs - 1), 12), size < fs and fs % size > 0)
+    )
     return size, f"{size / fs:.6f}".rstrip("0").rstrip(".")
 
 
