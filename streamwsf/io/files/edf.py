@@ -27,6 +27,7 @@ _LABEL_BYTES = 16
 _RECORD_COUNT = slice(236, 244)
 _ONSET = re.compile(rb"[+-][\d.]+")
 _ANNOTATIONS = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14+([^\x14\0][^\0]*)")
+_TEXT = re.compile(rb"\x14[^\x14\0]")  # Far quicker to rule out, and most records have none.
 _MARK = re.compile(r"(gap|padding)(?: (.+))?")
 _log = logging.getLogger(__name__)
 
@@ -169,7 +170,8 @@ def _marks(records: _Records, labels: list[str], duration_s: float) -> tuple[lis
 def _annotations(records: _Records) -> Iterator[Note]:
     """Any record may hold any of them."""
     for data in records.pieces():
-        for onset, duration, texts in _ANNOTATIONS.findall(records.annotations(data)):
+        lists = records.annotations(data)
+        for onset, duration, texts in _ANNOTATIONS.findall(lists) if _TEXT.search(lists) else ():
             for text in filter(None, texts.split(b"\x14")):
                 yield Note(float(onset), float(duration) if duration else None, decoded(text))
 

@@ -26,6 +26,7 @@ class Rows:
         )
         self._clock = structure.time if structure.time_is_clock else None
         self._blanks = 0  # Empty rows are gaps only once something follows them.
+        self._had_empty_cells = False  # Filling them in takes time, and a file that has some has them throughout.
         self._last_time, self._days_s = math.nan, 0.0
 
     def parse(self, block: Lines) -> Iterator[_Table]:
@@ -81,13 +82,25 @@ class Rows:
             if separator == "," or ("." in text and clock is None):
                 return None
             text = text.replace(",", ".")
-        if not spaced:
+        table = (
+            None
+            if self._had_empty_cells
+            else self._loaded(lines if structure.decimal == "." else text[1:-1].split("\n"), clock)
+        )
+        if table is None and not spaced:
+            length = len(text)
             for left, right in ((separator, separator), (separator, separator), ("\n", separator), (separator, "\n")):
                 text = text.replace(left + right, f"{left}nan{right}")
+            self._had_empty_cells = len(text) > length
+            table = self._loaded(text[1:-1].split("\n"), clock)
+        return table
+
+    def _loaded(self, lines: list[str], clock: int | None) -> _Table | None:
+        separator = self._structure.separator
         try:
             table = np.loadtxt(
-                text[1:-1].split("\n"),
-                delimiter=None if spaced else separator,
+                lines,
+                delimiter=None if separator == cells.SPACES else separator,
                 comments=None,
                 quotechar='"',
                 usecols=self._columns,
