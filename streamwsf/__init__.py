@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from streamwsf.engine.denoiser import Denoiser
-    from streamwsf.engine.results import Block, Component, State, WaveShape
+    from streamwsf.engine.results import Beats, Block, Component, State, WaveShape
     from streamwsf.errors import InputError
     from streamwsf.io.subscriber import Message, Subscriber
     from streamwsf.offline.analysis import analyze
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "Beats",
     "Block",
     "Component",
     "Denoiser",
@@ -30,6 +31,7 @@ __all__ = [
 # Imported on first use, so that the command line answers --help without loading Numba.
 _HOMES = {
     "Analysis": "offline.results",
+    "Beats": "engine.results",
     "Block": "engine.results",
     "Component": "engine.results",
     "Denoiser": "engine.denoiser",

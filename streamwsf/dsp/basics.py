@@ -147,3 +147,15 @@ def interpolate(target: Floats, source: Floats, offset: float) -> None:
     near = source[whole - 1 :]
     for i in range(len(target)):
         target[i] = a * near[i] + b * near[i + 1] + c * near[i + 2] + d * near[i + 3]
+
+
+@kernel
+def chance(log_odds: float) -> float:
+    return 1.0 / (1.0 + math.exp(-clip(log_odds, -40.0, 40.0)))
+
+
+@kernel
+def vertex(before: float, middle: float, after: float) -> float:
+    """How far the top of the parabola through three values lies from the middle one, up to half a step."""
+    bend = 2.0 * middle - before - after
+    return clip(0.5 * (after - before) / bend, -0.5, 0.5) if bend > 0.0 else 0.0

@@ -1,52 +1,52 @@
 """An engine's state as bytes, in the format that docs/python.md states.
 
-Every array is stored under its name, so that a later release can read it whatever its own layout. A release that adds,
-removes, resizes or redefines a field of `state.ENGINE` raises `VERSION` and brings older arrays up to date in `unpack`.
+A checkpoint has two parts. Its `Memory` is what any release can go on from, and keeps its meaning for good. Its exact
+copy is used only by an engine with the very same layout and weights, so a change to a step needs no migration.
 """
 
 from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from streamwsf.engine import checkpoint_1
+from streamwsf.engine.memory import Memory
 from streamwsf.engine.settings import Settings
 from streamwsf.errors import InputError
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"streamwsf checkpoint "
 _MOST_BYTES = 64 * 2**20
-_TYPES = ("<f8", "<i8", "<c16", "|b1")
+_TYPES = ("<f8", "<i8", "<c16", "|b1", "|u1")
+_MEMORY = "memory."
+
+Arrays = Mapping[str, NDArray[Any]]
 
 
 class Header(msgspec.Struct):
     settings: Settings
     taken: int
     finished: bool
+    layout: str = ""
+    """Names the layout and the weights that the exact copy is for."""
     arrays: list[tuple[str, str, tuple[int, ...]]] = []
     """The name, type and shape of each, in the order stored."""
 
 
-def named_arrays(record: NDArray[Any], prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
-    """A writable view of each plain field of a nested record."""
-    if record.dtype.names is None:
-        yield prefix[:-1], record
-    for name in record.dtype.names or ():
-        yield from named_arrays(record[name], f"{prefix}{name}.")
-
-
-def pack(header: Header, arrays: Mapping[str, NDArray[Any]]) -> bytes:
+def pack(header: Header, memory: Memory, exact: Arrays) -> bytes:
+    arrays = {**{_MEMORY + name: values for name, values in memory._asdict().items()}, **exact}
     header.arrays = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
     body = b"".join([msgspec.json.encode(header), b"\n", *(array.tobytes() for array in arrays.values())])
     return b"%s%d\n%s" % (_MAGIC, VERSION, zlib.compress(body, 1))
 
 
-def unpack(data: bytes) -> tuple[Header, dict[str, NDArray[Any]]]:
+def unpack(data: bytes) -> tuple[Header, Memory, Arrays]:
     if not isinstance(data, bytes | bytearray | memoryview) or bytes(data[: len(_MAGIC)]) != _MAGIC:
         raise InputError("This is not a checkpoint. Give the bytes that Denoiser.to_bytes() returned.")
     version, _, packed = bytes(data[len(_MAGIC) :]).partition(b"\n")
@@ -55,21 +55,25 @@ def unpack(data: bytes) -> tuple[Header, dict[str, NDArray[Any]]]:
     try:
         inflater = zlib.decompressobj()
         text, _, rest = inflater.decompress(packed, _MOST_BYTES).partition(b"\n")
-        if version != b"%d" % VERSION or not inflater.eof or inflater.unused_data:
+        if version not in (b"1", b"2") or not inflater.eof or inflater.unused_data:
             raise damaged("it is cut short, too long or mislabelled")
         header, arrays, at = msgspec.json.decode(text, type=Header), {}, 0
         for name, kind, shape in header.arrays:
             arrays[name] = np.frombuffer(rest, _TYPES[_TYPES.index(kind)], math.prod(shape), at).reshape(shape)
             at += arrays[name].nbytes
+        if version == b"1":
+            return header, checkpoint_1.memory(arrays), {}
+        return header, Memory(*(arrays[_MEMORY + name] for name in Memory._fields)), arrays
     except InputError:
         raise
-    except (zlib.error, msgspec.DecodeError, ValueError, OverflowError, RecursionError) as error:
+    except KeyError as error:
+        raise damaged(f"it has no field {error}") from None
+    except (zlib.error, msgspec.DecodeError, ValueError, IndexError, OverflowError, RecursionError) as error:
         raise damaged(str(error)) from None
-    return header, arrays
 
 
-def restore(targets: Mapping[str, NDArray[Any]], arrays: Mapping[str, NDArray[Any]]) -> None:
-    """Fill the arrays of a fresh engine that has the checkpoint's settings."""
+def restore(targets: Arrays, arrays: Arrays) -> None:
+    """Fill the arrays of a fresh engine that has the checkpoint's settings and layout."""
     for name, target in targets.items():
         if name not in arrays or (arrays[name].shape, arrays[name].dtype) != (target.shape, target.dtype):
             raise damaged(f"its field {name} does not fit its settings")

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 
 from streamwsf.dsp.basics import dot, fill, mean
-from streamwsf.dsp.jit import Floats, Record, kernel
+from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.engine import condition, fitting, spectrum, tracking
+from streamwsf.engine.fitting import Fit, Scratch
 from streamwsf.engine.results import COMPONENT_ROWS, OUT_AMPLITUDE, OUT_MODEL, OUT_ORDER, OUT_PHASE, OUT_RATE
-from streamwsf.engine.state import BASELINE, CLEAN, FAULT, MODEL, TRUST
-from streamwsf.engine.tracking import AMPLITUDE_ROW, PHASE_ROW
+from streamwsf.engine.spectrum import Grid, Spectrum
+from streamwsf.engine.stream import BASELINE, CLEAN, FAULT, MODEL, TRUST, Stream
+from streamwsf.engine.tracking import AMPLITUDE_ROW, PHASE_ROW, Track
 
 SETTLE_WINDOWS = 3.0  # the ridge is believed after this many time constants of the STFT's window
 LOCK_CYCLES = 3.0  # memory of the test for a lock
@@ -24,52 +26,63 @@ LEFT_ROW, OWN_ROW, LEVEL_ROW, WAVE_ROW = range(AMPLITUDE_ROW + 1, AMPLITUDE_ROW 
 
 
 @kernel
-def follow(e: Record, tape: Floats, cosines: Floats, scratch: Record, work: Floats) -> None:
+def follow(
+    tracks: list[Track],
+    fits: list[Fit],
+    spectra: list[Spectrum],
+    grid: Grid,
+    s: Stream,
+    tape: Floats,
+    interrupted: bool,
+    cosines: Floats,
+    scratch: Scratch,
+    work: Floats,
+) -> None:
     """Predict the newest hop from every component, and correct each by what is left."""
-    start = e.length - e.hop
-    left, own, level = work[LEFT_ROW, : e.hop], work[OWN_ROW, : e.hop], work[LEVEL_ROW, : e.hop]
-    for i in range(e.hop):
+    start = s.length - s.hop
+    left, own, level = work[LEFT_ROW, : s.hop], work[OWN_ROW, : s.hop], work[LEVEL_ROW, : s.hop]
+    for i in range(s.hop):
         left[i] = tape[CLEAN, start + i]
-    for k in range(e.components):
-        wave = work[WAVE_ROW + k, : e.hop]
-        tracking.predict(e, e.tracks[k])
-        tracking.render(e, e.tracks[k], e.fits[k].coefficients[:], e.fits[k].order, e.ahead_hops, wave, work)
-        for i in range(e.hop):
-            left[i] -= wave[i] * e.tracks[k].locked
-    for k in range(e.components):
-        track, wave = e.tracks[k], work[WAVE_ROW + k, : e.hop]
-        for i in range(e.hop):
+    for k in range(s.components):
+        wave = work[WAVE_ROW + k, : s.hop]
+        tracking.predict(tracks[k], s)
+        tracking.render(tracks[k], s, fits[k].coefficients[:], fits[k].order, s.ahead_hops, wave, work)
+        for i in range(s.hop):
+            left[i] -= wave[i] * tracks[k].locked
+    for k in range(s.components):
+        track, wave = tracks[k], work[WAVE_ROW + k, : s.hop]
+        for i in range(s.hop):
             own[i] = left[i] + wave[i] * track.locked
-        spectrum.feed(e, e.spectra[k], own)
-        spectrum.track(e, e.spectra[k], cosines, work)
-        _take_off_drift(e, track, own, wave, level)
-        if track.active and e.fits[k].order and track.age > _lag(e, track) + 1.2 / track.frequency and not e.ended:
-            _test_lock(e, track, own, wave)
+        spectrum.feed(spectra[k], grid, s, own)
+        spectrum.track(spectra[k], grid, s, cosines, work)
+        _take_off_drift(track, s, own, wave, level)
+        if track.active and fits[k].order and track.age > _lag(track, s) + 1.2 / track.frequency and not s.ended:
+            _test_lock(track, s, own, wave, tracks[s.components - 1].locked or s.components == 1)
             if condition.all_sound(tape[FAULT, start:]):
-                tracking.correct(e, track, e.fits[k], level, wave, scratch, work)
-        _supervise(e, k)
+                tracking.correct(track, s, fits[k], level, wave, scratch, work)
+        _supervise(tracks, k, fits[k], s, spectra[k].ridge_hz, interrupted)
 
 
 @kernel
-def _lag(e: Record, track: Record) -> int:
-    return int(min(math.ceil(SETTLED_CYCLES / track.mean_frequency), e.ahead_hops))
+def _lag(track: Track, s: Stream) -> int:
+    return int(min(math.ceil(SETTLED_CYCLES / track.mean_frequency), s.ahead_hops))
 
 
 @kernel
-def _take_off_drift(e: Record, track: Record, own: Floats, wave: Floats, left: Floats) -> None:
+def _take_off_drift(track: Track, s: Stream, own: Floats, wave: Floats, left: Floats) -> None:
     """Take wander and slower components off `own`, and write what `wave` leaves of it to `left`."""
     pace = min(2 * math.pi * DRIFT * track.frequency, 0.8) if track.active else 0.5
     drift = track.drift + track.drift_slope
     miss = mean(own) - mean(wave) - drift
     track.drift, track.drift_slope = drift + pace * miss, 0.9 * track.drift_slope + 0.2 * pace * pace * miss
     drift += 0.5 * pace * miss
-    for i in range(e.hop):
+    for i in range(s.hop):
         own[i] -= drift
         left[i] = own[i] - wave[i]
 
 
 @kernel
-def _test_lock(e: Record, track: Record, own: Floats, wave: Floats) -> None:
+def _test_lock(track: Track, s: Stream, own: Floats, wave: Floats, all_modelled: bool) -> None:
     """Locked while the shape predicts samples that it has not seen. The test runs a whole delay ahead of the output."""
     slow, fast = min(track.frequency / LOCK_CYCLES, 1.0), min(track.frequency / FADE_CYCLES, 1.0)
     modelled, seen = dot(wave, wave), dot(own, own)
@@ -81,30 +94,30 @@ def _test_lock(e: Record, track: Record, own: Floats, wave: Floats) -> None:
     track.fast[1] += fast * (modelled - track.fast[1])
     share = max(track.slow[0], 0.0) / max(track.slow[1], 1e-150) * track.slow[0] / max(track.slow[2], 1e-150)
     # A component that is not yet modelled beats against this one, and must not be taken for its end.
-    least = 0.3 if e.tracks[e.components - 1].locked or e.components == 1 else -0.5
-    going = track.fast[0] > least * track.fast[1] and track.amplitudes[e.ahead_hops + 1] > 0.15
-    needed = max(LOCK_SHARE, 8.0 * slow / e.hop)
+    least = 0.3 if all_modelled else -0.5
+    going = track.fast[0] > least * track.fast[1] and track.amplitudes[s.ahead_hops + 1] > 0.15
+    needed = max(LOCK_SHARE, 8.0 * slow / s.hop)
     if not going or share < 0.5 * needed:
-        _unlock(e, track)
+        _unlock(track, s)
     elif share > needed:
         track.steady += 1
         if track.steady > LOCK_CYCLES / track.frequency:
-            track.locked, track.present[e.ahead_hops + 1] = True, 1.0
+            track.locked, track.present[s.ahead_hops + 1] = True, 1.0
 
 
 @kernel
-def _unlock(e: Record, track: Record) -> None:
+def _unlock(track: Track, s: Stream) -> None:
     """Give up the lock, back to where the cycles may have stopped."""
     if track.locked:
-        fill(track.present[e.ahead_hops + 1 - _lag(e, track) : e.ahead_hops + 2], 0.0)
+        fill(track.present[s.ahead_hops + 1 - _lag(track, s) : s.ahead_hops + 2], 0.0)
     track.locked, track.steady = False, 0.0
 
 
 @kernel
-def _repeats(e: Record, track: Record, fit: Record) -> int:
+def _repeats(track: Track, s: Stream, fit: Fit) -> int:
     """How many times the shape repeats within its own turn, if that would put the fundamental in the band."""
     for times in range(2, 4):
-        if track.steady * track.frequency < 1.0 or times * track.frequency * e.fs > e.profile.band_hz[1] * e.hop:
+        if track.steady * track.frequency < 1.0 or times * track.frequency * s.fs > s.profile.band_hz[1] * s.hop:
             break
         between = 0.0
         for k in range(1, fit.order + 1):
@@ -115,11 +128,11 @@ def _repeats(e: Record, track: Record, fit: Record) -> int:
 
 
 @kernel
-def _supervise(e: Record, k: int) -> None:
+def _supervise(tracks: list[Track], k: int, fit: Fit, s: Stream, ridge_hz: float, interrupted: bool) -> None:
     """Start a track on the ridge, and start it again if it does not lock or the ridge stays elsewhere."""
-    track, ridge = e.tracks[k], e.spectra[k].ridge_hz * e.hop / e.fs
-    if condition.interrupted(e) or (k > 0 and not (track.locked or e.tracks[k - 1].locked)):
-        _unlock(e, track)
+    track, ridge = tracks[k], ridge_hz * s.hop / s.fs
+    if interrupted or (k > 0 and not (track.locked or tracks[k - 1].locked)):
+        _unlock(track, s)
         if track.present[0] == 0.0:
             track.active, track.age = False, 0.0
         return
@@ -127,96 +140,109 @@ def _supervise(e: Record, k: int) -> None:
         ratio = max(ridge / track.frequency, track.frequency / ridge)
         # A shape that predicts well is left alone, unless it is a harmonic or a multiple of the ridge's cycle.
         elsewhere = ratio > 1.2 and (
-            not track.steady or (e.tracks[e.components - 1].locked and abs(ratio - round(ratio)) < 0.04 * ratio)
+            not track.steady or (tracks[s.components - 1].locked and abs(ratio - round(ratio)) < 0.04 * ratio)
         )
         track.astray = track.astray + 1 + (elsewhere and not track.steady) if elsewhere or not track.steady else 0.0
-        repeats = _repeats(e, track, e.fits[k])
+        repeats = _repeats(track, s, fit)
         if repeats > 1:
             ridge = repeats * track.frequency
         elif track.astray < RETRY_CYCLES / track.frequency * (1 + track.locked):
             return
-    elif track.age < SETTLE_WINDOWS * e.profile.spectrum_s * e.fs / e.hop:
+    elif track.age < SETTLE_WINDOWS * s.profile.spectrum_s * s.fs / s.hop:
         return
     track.locked, track.astray, track.steady = False, 0.0, 0.0
-    tracking.start(e, track, ridge)
-    fitting.restart(e, e.fits[k], e.hop / ridge)
+    tracking.start(track, s, ridge)
+    fitting.restart(fit, s, s.hop / ridge)
 
 
 @kernel
-def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
-    """Write MODEL and TRUST from the published hop on, and each component's rows of the output."""
-    model = tape[MODEL, e.out :]
+def draw(tracks: list[Track], fits: list[Fit], s: Stream, tape: Floats, out: Floats, work: Floats) -> int:
+    """Write MODEL and TRUST from the published hop on, and each component's rows of the output.
+
+    Returns the strongest of those that are locked, or −1.
+    """
+    model = tape[MODEL, s.out :]
     fill(model, 0.0)
-    e.shown, strongest = -1, 0.0
-    for k in range(e.components):
+    shown, strongest = -1, 0.0
+    for k in range(s.components):
         track, fit, wave, present = (
-            e.tracks[k],
-            e.fits[k],
+            tracks[k],
+            fits[k],
             work[WAVE_ROW + k, : len(model)],
             work[LEVEL_ROW, : len(model)],
         )
-        tracking.render(e, track, fit.coefficients[:], fit.order, 0, wave, work)
-        tracking.between_hops(e, track.present[:], present)
+        tracking.render(track, s, fit.coefficients[:], fit.order, 0, wave, work)
+        tracking.between_hops(s, track.present[:], present)
         for i in range(len(model)):
             wave[i] *= present[i]
             model[i] += wave[i]
-        pace = min(2 * e.hop / (e.profile.rate_s * e.fs), 1.0) if _showing(track) else 1.0
+        pace = min(2 * s.hop / (s.profile.rate_s * s.fs), 1.0) if _showing(track) else 1.0
         track.shown_turn += pace * (max(track.phases[1] - track.phases[0], 0.1 * track.frequency) - track.shown_turn)
         if _showing(track) and fit.power * track.amplitudes[0] ** 2 > strongest:
-            e.shown, strongest, e.warming = k, fit.power * track.amplitudes[0] ** 2, False
-        if e.components > 1:
-            _describe(e, k, out[COMPONENT_ROWS * (1 + _rank(e, k)) :], work)
-        if k == max(e.shown, 0):
-            _describe(e, k, out, work)
-    fill(tape[TRUST, e.out :], 1.0 if e.shown >= 0 else 0.0)
+            shown, strongest = k, fit.power * track.amplitudes[0] ** 2
+        if s.components > 1:
+            _describe(track, fit.order, s, k, out[COMPONENT_ROWS * (1 + _rank(tracks, s, k)) :], work)
+        if k == max(shown, 0):
+            _describe(track, fit.order, s, k, out, work)
+    fill(tape[TRUST, s.out :], 1.0 if shown >= 0 else 0.0)
+    return shown
 
 
 @kernel
-def _showing(track: Record) -> bool:
+def _showing(track: Track) -> bool:
     return bool(track.present[0] + track.present[1] > 0.0)
 
 
 @kernel
-def _rank(e: Record, k: int) -> int:
+def _rank(tracks: list[Track], s: Stream, k: int) -> int:
     """The component's place by rising fundamental. Those not locked come last."""
-    own, rank = e.tracks[k].mean_frequency if _showing(e.tracks[k]) else math.inf, 0
-    for j in range(e.components):
-        other = e.tracks[j].mean_frequency if _showing(e.tracks[j]) else math.inf
+    own, rank = tracks[k].mean_frequency if _showing(tracks[k]) else math.inf, 0
+    for j in range(s.components):
+        other = tracks[j].mean_frequency if _showing(tracks[j]) else math.inf
         rank += other < own or (other == own and j < k)
     return rank
 
 
 @kernel
-def _describe(e: Record, k: int, out: Floats, work: Floats) -> None:
-    track, showing = e.tracks[k], _showing(e.tracks[k])
-    for i in range(e.hop):
+def _describe(track: Track, order: int, s: Stream, k: int, out: Floats, work: Floats) -> None:
+    showing = _showing(track)
+    for i in range(s.hop):
         out[OUT_MODEL, i], out[OUT_PHASE, i] = work[WAVE_ROW + k, i], work[PHASE_ROW, i]
         out[OUT_AMPLITUDE, i] = work[AMPLITUDE_ROW, i] * work[LEVEL_ROW, i]
-        out[OUT_RATE, i] = 60.0 * e.fs / e.hop * track.shown_turn if showing else math.nan
-        out[OUT_ORDER, i] = e.fits[k].order if showing else 0.0
+        out[OUT_RATE, i] = 60.0 * s.fs / s.hop * track.shown_turn if showing else math.nan
+        out[OUT_ORDER, i] = order if showing else 0.0
 
 
 @kernel
-def teach(e: Record, tape: Floats, scratch: Record, work: Floats) -> None:
+def teach(
+    tracks: list[Track],
+    fits: list[Fit],
+    s: Stream,
+    tape: Floats,
+    signal_power: float,
+    white: float,
+    scratch: Scratch,
+    work: Floats,
+) -> None:
     """Add a hop whose phase has settled, less the other components, to each one's sums, and refit it."""
-    x, wave = work[OWN_ROW, : e.hop], work[LEVEL_ROW, : e.hop]
-    for k in range(e.components):
-        track, fit = e.tracks[k], e.fits[k]
+    x, wave = work[OWN_ROW, : s.hop], work[LEVEL_ROW, : s.hop]
+    for k in range(s.components):
+        track, fit = tracks[k], fits[k]
         if not track.active:
             continue
-        hop = e.ahead_hops - _lag(e, track)
-        at, drawn = e.out + hop * e.hop, work[WAVE_ROW + k, hop * e.hop :]
-        if not condition.all_sound(tape[FAULT, at : at + e.hop]):
+        hop = s.ahead_hops - _lag(track, s)
+        at, drawn = s.out + hop * s.hop, work[WAVE_ROW + k, hop * s.hop :]
+        if not condition.all_sound(tape[FAULT, at : at + s.hop]):
             continue
-        tracking.render(e, track, fit.coefficients[:], fit.order, hop, wave, work)
-        for i in range(e.hop):
+        tracking.render(track, s, fit.coefficients[:], fit.order, hop, wave, work)
+        for i in range(s.hop):
             x[i] = tape[CLEAN, at + i] - tape[BASELINE, at + i] - tape[MODEL, at + i] + drawn[i]
-        fitting.learn(e, fit, work[PHASE_ROW, : e.hop], work[AMPLITUDE_ROW, : e.hop], x, wave, work)
-        fitting.refit(e, fit, scratch, work)
+        fitting.learn(fit, s, work[PHASE_ROW, : s.hop], work[AMPLITUDE_ROW, : s.hop], x, wave, signal_power, work)
+        fitting.refit(fit, s, white, scratch, work)
         # Only the product of amplitude and shape is seen. Slowly hand size to the shape, so that A stays near 1.
-        growth = 1.0 + (min(track.amplitudes[hop], 3.0) - 1.0) * e.hop / (e.profile.window_s * e.fs)
+        growth = 1.0 + (min(track.amplitudes[hop], 3.0) - 1.0) * s.hop / (s.profile.window_s * s.fs)
         fitting.rescale(fit, growth)
-        for j in range(e.ahead_hops + 2):
+        for j in range(s.ahead_hops + 2):
             track.amplitudes[j] /= growth
-        if abs(e.hop / track.mean_frequency - fit.cycle) >= 0.1 * fit.cycle and fit.order:
-            fitting.recut(e, fit, e.hop / track.mean_frequency, scratch, work)
+        if abs(s.hop / track.mean_frequency - fit.cycle) >= 0.1 * fit.cycle and fit.order:
+            fitting.recut(fit, s, s.hop / track.mean_frequency, white, scratch, work)

@@ -5,26 +5,49 @@ from __future__ import annotations
 import math
 
 from streamwsf.dsp.basics import clip
-from streamwsf.dsp.jit import Floats, Record, kernel
-from streamwsf.engine.state import CLEAN, FAULT, MISSING, OFFSET, SOUND, STUCK
+from streamwsf.dsp.jit import Floats, kernel
+from streamwsf.dsp.records import Record
+from streamwsf.engine.stream import CLEAN, FAULT, MISSING, OFFSET, SOUND, STUCK, Stream
 
 LARGEST = 1e60  # so that products of powers stay finite
 RANGE_MEMORY_HOPS = 100
+SWING_MEMORY_LOSSES = 10.0
+
+
+class Input(Record):
+    offset: float
+    last: float  # the last finite input
+    held: float  # the last sound value of CLEAN
+    before_run: float  # CLEAN just before the current run of equal samples
+    run: int
+    faulty: int  # samples since the last sound one
+    stuck: bool
+    low: float  # the recent range, to tell a rail from a quiet stretch
+    high: float
+    swing: float  # the widest that it has lately been: nothing that the engine holds should be far larger
+    rail_samples: int
+    flat_samples: int
+    sound_since: int
+
+
+def prepare(seen: Input, s: Stream) -> None:
+    seen.flat_samples = round(s.profile.flat_s * s.fs)
+    seen.rail_samples = round(0.75 * s.profile.delay_s * s.fs)
 
 
 @kernel
-def take_hop(e: Record, tape: Floats, samples: Floats) -> None:
+def take_hop(seen: Input, s: Stream, tape: Floats, samples: Floats) -> None:
     """Write `samples` to the end of the tape. Where there is no signal CLEAN holds its level, so no filter rings."""
-    seen, start = e.input, e.length - e.hop
-    for i in range(e.hop):
+    start = s.length - s.hop
+    for i in range(s.hop):
         fault = MISSING
         if math.isfinite(samples[i]):
             value = clip(samples[i], -LARGEST, LARGEST)
-            fault = _judge(e, tape, start + i, value)
+            fault = _judge(seen, s, tape, start + i, value)
         if fault == SOUND:
-            if seen.faulty > e.hop:
+            if seen.faulty > s.hop:
                 # The level after a break says nothing about the level before it.
-                seen.offset, seen.sound_since = value - seen.held, e.now + i
+                seen.offset, seen.sound_since = value - seen.held, s.now + i
                 seen.low = seen.high = value
             seen.faulty, seen.held = 0, value - seen.offset
             seen.low, seen.high = min(seen.low, value), max(seen.high, value)
@@ -32,16 +55,19 @@ def take_hop(e: Record, tape: Floats, samples: Floats) -> None:
             seen.faulty += 1
         tape[CLEAN, start + i], tape[FAULT, start + i] = seen.held, fault
         tape[OFFSET, start + i] = seen.last - seen.held if fault == STUCK else seen.offset
+    if seen.faulty == 0:
+        seen.swing = max(
+            seen.swing * (1.0 - s.hop / (SWING_MEMORY_LOSSES * s.profile.lost_s * s.fs)), seen.high - seen.low
+        )
     shrink = (seen.high - seen.low) * 0.5 / RANGE_MEMORY_HOPS
     seen.low, seen.high = seen.low + shrink, seen.high - shrink
 
 
 @kernel
-def _judge(e: Record, tape: Floats, at: int, value: float) -> float:
+def _judge(seen: Input, s: Stream, tape: Floats, at: int, value: float) -> float:
     """SOUND or STUCK. A run of equal samples is stuck once it is long; at the edge of the recent range, sooner."""
-    seen = e.input
     if seen.run == 0:
-        seen.last, seen.offset, seen.run, seen.stuck, seen.faulty = value, value, 1, True, e.hop + 1
+        seen.last, seen.offset, seen.run, seen.stuck, seen.faulty = value, value, 1, True, s.hop + 1
         return STUCK
     if value != seen.last:
         seen.last, seen.before_run, seen.run, seen.stuck = value, seen.held, 1, False
@@ -49,7 +75,7 @@ def _judge(e: Record, tape: Floats, at: int, value: float) -> float:
     seen.run += 1
     railed = seen.run >= seen.rail_samples and not seen.low < value < seen.high
     if not seen.stuck and (railed or seen.run >= seen.flat_samples):
-        seen.stuck, seen.held, seen.faulty = True, seen.before_run, e.hop + 1
+        seen.stuck, seen.held, seen.faulty = True, seen.before_run, s.hop + 1
         for i in range(max(at - seen.run + 1, 0), at):
             if tape[FAULT, i] == SOUND:
                 tape[CLEAN, i], tape[OFFSET, i], tape[FAULT, i] = seen.held, value - seen.held, STUCK
@@ -65,6 +91,6 @@ def all_sound(faults: Floats) -> bool:
 
 
 @kernel
-def interrupted(e: Record) -> bool:
+def interrupted(seen: Input, s: Stream) -> bool:
     """Whether the signal has been away for so long that the rhythm must be found again."""
-    return bool(e.input.faulty > 0.5 * e.profile.lost_s * e.fs and not e.ended)
+    return bool(seen.faulty > 0.5 * s.profile.lost_s * s.fs and not s.ended)

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import math
+from typing import Annotated
 
 from streamwsf.dsp import criteria, harmonics
 from streamwsf.dsp.basics import clip, copy, dot, fill, multiply, ramp
-from streamwsf.dsp.jit import Floats, Record, kernel
+from streamwsf.dsp.jit import Floats, kernel
+from streamwsf.dsp.records import Record
 from streamwsf.engine.settings import CRITERIA
-from streamwsf.engine.state import MAX_LAGS, MAX_ORDER, MISS_BINS
+from streamwsf.engine.stream import Stream
 
+MAX_ORDER = 80
+MAX_LAGS = 24  # of the residual's autocovariance, for Kavalieris-Hannan
+MISS_BINS = 16
 GCV, RISK, WANG, KAVALIERIS = (CRITERIA.index(name) for name in ("gcv", "risk", "wang", "kavalieris"))
 
 # Weight, against the mean, of a prior that the shape is 0. Rigid cycles leave part of a turn unvisited when the
@@ -25,8 +30,46 @@ STALE_MEMORY_CYCLES = 2.0
 STALE_HASTE = 3.0  # a shape that has changed is forgotten this much faster again
 
 
+class Fit(Record):
+    """Running sums for one wave shape, and the latest fit to them."""
+
+    moments: Annotated[Floats, 2, 2 * MAX_ORDER + 1]
+    products: Annotated[Floats, 2, MAX_ORDER + 1]
+    energy: float  # Σ w·x²
+    weight: float  # Σ w
+    weight_squared: float
+    misfit: float  # recent power of what the shape leaves
+    last_miss: Annotated[Floats, MISS_BINS]  # the residual over the last turn
+    visits: Annotated[Floats, MISS_BINS]  # the weight that each part of the turn has had
+    reach: float  # the phase after the anchor up to which the shape is known
+    miss_bin: int
+    miss_total: float
+    miss_count: int
+    miss_shared: float  # recent mean product of the residual with that of the turn before
+    miss_power: float
+    stale: float  # 1 where the residual repeats from cycle to cycle: it is then signal that the shape has yet to learn
+    lagged: Annotated[Floats, MAX_LAGS + 1]  # Σ u(n)·u(n − lag) for the residual u of the highest order
+    tail: Annotated[Floats, MAX_LAGS]
+    full: Annotated[Floats, 2, MAX_ORDER + 1]  # coefficients of the highest order
+    cycle: float  # samples in one turn of the phase
+    top: int  # r_max
+    reached: int  # the highest order that the last fit could solve for
+    order: int
+    coefficients: Annotated[Floats, 2, MAX_ORDER + 1]
+    curve: Annotated[Floats, MAX_ORDER + 1]
+    power: float  # mean square of the shape
+
+
+class Scratch(Record):
+    """Space that holds nothing between calls."""
+
+    fits: Annotated[Floats, MAX_ORDER + 1, 2, MAX_ORDER + 1]
+    explained: Annotated[Floats, MAX_ORDER + 1]
+    slope: Annotated[Floats, 2, MAX_ORDER + 1]
+
+
 @kernel
-def restart(e: Record, fit: Record, cycle: float) -> None:
+def restart(fit: Fit, s: Stream, cycle: float) -> None:
     """Empty the sums, for a cycle of about `cycle` samples."""
     for row in range(2):
         fill(fit.moments[row], 0.0)
@@ -38,23 +81,25 @@ def restart(e: Record, fit: Record, cycle: float) -> None:
     fill(fit.visits[:], 0.0)
     fit.order = fit.reached = 0
     fit.cycle = cycle
-    fit.top = highest_order(e, cycle)
+    fit.top = highest_order(s, cycle)
 
 
 @kernel
-def highest_order(e: Record, cycle: float) -> int:
+def highest_order(s: Stream, cycle: float) -> int:
     """r_max: harmonics below the Nyquist frequency, with room for the rate to rise, that the profile cares for."""
-    wanted = max(e.profile.detail_hz / e.fs * cycle, LEAST_SPIKY_ORDER * e.profile.spiky)
+    wanted = max(s.profile.detail_hz / s.fs * cycle, LEAST_SPIKY_ORDER * s.profile.spiky)
     return int(clip(min(0.45 * cycle, wanted), 1.0, MAX_ORDER))
 
 
 @kernel
-def learn(e: Record, fit: Record, phase: Floats, amplitude: Floats, x: Floats, model: Floats, work: Floats) -> None:
+def learn(
+    fit: Fit, s: Stream, phase: Floats, amplitude: Floats, x: Floats, model: Floats, signal_power: float, work: Floats
+) -> None:
     """Add consecutive samples `x`, of which the shape as it stood made `model`."""
     n, miss, power = len(x), 0.0, dot(x, x) / len(x)
     for i in range(n):
         miss += (x[i] - model[i]) ** 2 / n
-    scale = max(fit.power, e.signal_power)
+    scale = max(fit.power, signal_power)
     if not scale > 0.0:
         return
     fit.misfit += (min(miss / scale, 10.0) - fit.misfit) * min(
@@ -64,7 +109,7 @@ def learn(e: Record, fit: Record, phase: Floats, amplitude: Floats, x: Floats, m
     if weight < 1e-6:
         return
     _compare_turns(fit, phase, x, model, 30.0 * scale)
-    keep = math.exp(-n * (1.0 + STALE_HASTE * fit.stale) / (e.profile.window_s * e.fs))
+    keep = math.exp(-n * (1.0 + STALE_HASTE * fit.stale) / (s.profile.window_s * s.fs))
     for row in range(2):
         multiply(fit.moments[row, : 2 * fit.top + 1], keep)
         multiply(fit.products[row, : fit.top + 1], keep)
@@ -76,7 +121,7 @@ def learn(e: Record, fit: Record, phase: Floats, amplitude: Floats, x: Floats, m
     fit.energy = keep * fit.energy + weight * power * n
     fit.weight = keep * fit.weight + weight * n
     fit.weight_squared = keep * keep * fit.weight_squared + weight * weight * n
-    if e.criterion == KAVALIERIS:
+    if s.criterion == KAVALIERIS:
         _learn_residual(fit, phase, amplitude, x, weight, keep, work)
 
 
@@ -86,7 +131,7 @@ def _bin(phase: float) -> int:
 
 
 @kernel
-def _note_visits(fit: Record, phase: Floats, weight: float, keep: float) -> None:
+def _note_visits(fit: Fit, phase: Floats, weight: float, keep: float) -> None:
     """Update `fit.reach`. Where the next beat has always come first, the fit holds nothing that may be drawn."""
     multiply(fit.visits[:], keep)
     for value in phase:
@@ -98,7 +143,7 @@ def _note_visits(fit: Record, phase: Floats, weight: float, keep: float) -> None
 
 
 @kernel
-def _compare_turns(fit: Record, phase: Floats, x: Floats, model: Floats, most: float) -> None:
+def _compare_turns(fit: Fit, phase: Floats, x: Floats, model: Floats, most: float) -> None:
     """Update `fit.stale`. Noise does not repeat with the cycle; a change of shape, such as an ST shift, does."""
     for i in range(len(x)):
         now = _bin(phase[i])
@@ -116,7 +161,7 @@ def _compare_turns(fit: Record, phase: Floats, x: Floats, model: Floats, most: f
 
 
 @kernel
-def rescale(fit: Record, factor: float) -> None:
+def rescale(fit: Fit, factor: float) -> None:
     """Make the shape `factor` times as large, as if everything learned had been."""
     for row in range(2):
         multiply(fit.products[row, : fit.top + 1], factor)
@@ -126,7 +171,7 @@ def rescale(fit: Record, factor: float) -> None:
 
 @kernel
 def _learn_residual(
-    fit: Record, phase: Floats, amplitude: Floats, x: Floats, weight: float, keep: float, work: Floats
+    fit: Fit, phase: Floats, amplitude: Floats, x: Floats, weight: float, keep: float, work: Floats
 ) -> None:
     n, residual = len(x), work[harmonics.WORK_ROWS]
     fresh = residual[MAX_LAGS : MAX_LAGS + n]
@@ -140,12 +185,12 @@ def _learn_residual(
 
 
 @kernel
-def refit(e: Record, fit: Record, scratch: Record, work: Floats) -> None:
-    """Solve for every order, and keep the one that the criterion prefers."""
+def refit(fit: Fit, s: Stream, white: float, scratch: Scratch, work: Floats) -> None:
+    """Solve for every order, and keep the one that the criterion prefers. `white` is the noise's variance."""
     if not fit.moments[0, 0] > 0.0:
         return
     count = fit.weight**2 / fit.weight_squared
-    prior = RIGID_PRIOR if e.profile.spiky else SMOOTH_PRIOR
+    prior = RIGID_PRIOR if s.profile.spiky else SMOOTH_PRIOR
     top = min(fit.top, int(count / 4))
     explained, fits = scratch.explained[:], scratch.fits[:]
     top = harmonics.fit_orders(fit.moments[:], fit.products[:], top, prior * fit.moments[0, 0], explained, fits, work)
@@ -153,7 +198,7 @@ def refit(e: Record, fit: Record, scratch: Record, work: Floats) -> None:
         return
     for r in range(top + 1):
         fit.curve[r] = max(fit.energy - (1.0 + prior) * explained[r], 1e-9 * fit.energy, 1e-300) / fit.weight
-    _apply_criterion(e, fit, top, count, work)
+    _apply_criterion(fit, s, white, top, count, work)
     order = 1
     for r in range(2, top + 1):
         if fit.curve[r] < fit.curve[order]:
@@ -167,16 +212,16 @@ def refit(e: Record, fit: Record, scratch: Record, work: Floats) -> None:
 
 
 @kernel
-def _apply_criterion(e: Record, fit: Record, top: int, count: float, work: Floats) -> None:
+def _apply_criterion(fit: Fit, s: Stream, white: float, top: int, count: float, work: Floats) -> None:
     """Turn `fit.curve` from each order's mean squared error into its criterion."""
     curve = fit.curve[: top + 1]
-    if e.criterion == GCV:
+    if s.criterion == GCV:
         for r in range(top + 1):
             curve[r] = criteria.gcv(curve[r], r, count)
-    elif e.criterion == RISK:
+    elif s.criterion == RISK:
         for r in range(top + 1):
-            curve[r] = criteria.risk(curve[r], r, count, e.bank.white)
-    elif e.criterion == WANG:
+            curve[r] = criteria.risk(curve[r], r, count, white)
+    elif s.criterion == WANG:
         for r in range(top + 1):
             curve[r] = criteria.wang(curve[r], r, count, criteria.WANG_C)
     else:
@@ -194,28 +239,28 @@ def _apply_criterion(e: Record, fit: Record, top: int, count: float, work: Float
 
 
 @kernel
-def lead_share(e: Record, cycle: float) -> float:
+def lead_share(s: Stream, cycle: float) -> float:
     """The part of a turn that comes before the anchor."""
-    share: float = min(e.profile.lead_s * e.fs / cycle, MOST_LEAD)
+    share: float = min(s.profile.lead_s * s.fs / cycle, MOST_LEAD)
     return share
 
 
 @kernel
-def recut(e: Record, fit: Record, cycle: float, scratch: Record, work: Floats) -> None:
+def recut(fit: Fit, s: Stream, cycle: float, white: float, scratch: Scratch, work: Floats) -> None:
     """Rebuild the sums for a turn of `cycle` samples, from the shape as it stands.
 
     A rigid shape keeps its time scale: the turn gains or loses diastole. Any other stretches, and only r_max changes.
     """
     n, rows = 4 * MAX_ORDER, work[harmonics.WORK_ROWS :]
     phase, old_phase, shape, mass = rows[0, :n], rows[1, :n], rows[2, :n], rows[3, :n]
-    lead, old_lead = lead_share(e, cycle), lead_share(e, fit.cycle)
+    lead, old_lead = lead_share(s, cycle), lead_share(s, fit.cycle)
     for i in range(n):
         phase[i] = old_phase[i] = (i + 0.5) / n - lead
-        if e.profile.spiky:
+        if s.profile.spiky:
             old_phase[i] = clip(phase[i] * cycle / fit.cycle, -old_lead, min(1.0 - old_lead, fit.reach))
     harmonics.synthesize(fit.coefficients[:], fit.order, old_phase, shape)
     # What is remembered of another rate counts for less than what is seen at this one.
-    keep = 0.5 if e.profile.spiky else 1.0
+    keep = 0.5 if s.profile.spiky else 1.0
     each, unexplained = keep * fit.moments[0, 0] / n, keep * max(fit.energy - fit.power * fit.moments[0, 0], 0.0)
     fit.energy, fit.weight, fit.weight_squared = (
         unexplained + each * dot(shape, shape),
@@ -223,11 +268,11 @@ def recut(e: Record, fit: Record, cycle: float, scratch: Record, work: Floats) -
         keep * fit.weight_squared,
     )
     fill(fit.visits[:], fit.weight / MISS_BINS)
-    fit.cycle, fit.top = cycle, highest_order(e, cycle)
+    fit.cycle, fit.top = cycle, highest_order(s, cycle)
     for i in range(n):
         mass[i], shape[i] = each, each * shape[i]
     for row in range(2):
         fill(fit.moments[row], 0.0)
         fill(fit.products[row], 0.0)
     harmonics.accumulate(fit.moments[:], fit.products[:], fit.top, phase, mass, shape)
-    refit(e, fit, scratch, work)
+    refit(fit, s, white, scratch, work)

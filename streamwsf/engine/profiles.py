@@ -40,10 +40,28 @@ class Profile:
     """Whether each cycle is found and timed by itself, or the phase is followed as a smooth curve."""
     spiky: bool = False
     """Whether a cycle is a brief complex of fixed duration with quiet between, or a wave that stretches with it."""
+    invertible: bool = False
+    """Whether devices give it either way up, so that its peak may be the signal's lowest point."""
+    witness_hz: float = 0.0
+    """The sample rate at which the witness listens. It speaks at every fourth sample. Its weights depend on this."""
+    witness_above_hz: tuple[float, float] = (0.0, 0.0)
+    """It hears two bands, each above one of these. Its weights depend on them."""
+    benefit: float = 0.0
+    """Log-odds added to the witness's, which loses some by not knowing just where on a broad crest the peak is."""
+    per_merit: float = 0.0
+    """Log-odds for each unit of a template's merit. Motion fits the template of a smooth wave about as well."""
+    early_by_ridge: float = 0.0
+    """Log-odds against an event at half the ridge's period: a T wave, a dicrotic wave or a second harmonic."""
+    small: float = 0.0
+    """Log-odds against an event that is far smaller than the usual beat and unlike it: a P wave or a ripple."""
+    remembers_s: float = 1.0
+    """How long after the last usual beat its size still counts."""
     match_edges_hz: tuple[float, float, float, float] = (1.0, 2.0, 3.0, 4.0)
     """Three bands in which cycles are matched. Each is weighted by its own noise, so a noisy one counts little."""
     match_s: float = 0.0
     """Length of the stretch that is matched."""
+    anchor_before_s: float = 0.0
+    """How long before its peak a cycle is anchored: a wave is best timed by its rise."""
     lead_s: float = 0.0
     """How long before its anchor a cycle begins."""
     longest_s: float = math.inf
@@ -54,16 +72,6 @@ class Profile:
     """How much of a small change in the matched stretch's size holds for the whole cycle."""
     gain_spread: float = 0.25
     """Standard deviation of the logarithm of a cycle's size."""
-    smallest: float = 0.1
-    """An unknown event with less than this share of a usual cycle's power is not a cycle: a P wave, say."""
-    sure_on_time: float = 3.0
-    """Log-likelihood ratio at which a cycle that comes when expected is believed."""
-    sure_off_time: float = 8.0
-    """The same at any other time, where an artefact is likelier."""
-    stands_out: float = 3.5
-    """An unknown event needs this many times the background's power."""
-    evidence: float = 24.0
-    """Summed log-likelihood ratio, beyond what noise would earn, that establishes a rhythm."""
 
     threshold: float = 1.5
     """A band's local power must pass this many times the white noise to be kept in full."""
@@ -127,12 +135,18 @@ ECG = Profile(
     flat_s=2.5,
     lost_s=3.0,
     spiky=True,
+    benefit=0.2,
+    per_merit=0.07,
+    early_by_ridge=0.4,
+    small=4.0,
+    remembers_s=8.0,
+    witness_hz=120.0,
+    witness_above_hz=(1.0, 8.0),
     match_edges_hz=(3.0, 8.0, 18.0, 40.0),
     match_s=0.22,
     lead_s=0.27,
     longest_s=1.2,
     burst_above_hz=7.0,
-    stands_out=5.0,
     variability=0.03,
     wander_scale=2.0,
     unmodelled=0.1,
@@ -143,7 +157,7 @@ ECG = Profile(
 
 PPG = Profile(
     band_hz=(0.4, 4.2),
-    min_fs=25.0,
+    min_fs=15.0,
     delay_s=1.0,
     hop_s=0.1,
     window_s=20.0,
@@ -156,13 +170,18 @@ PPG = Profile(
     hum_above_hz=9.0,
     flat_s=2.5,
     lost_s=3.5,
+    invertible=True,
+    benefit=0.2,
+    early_by_ridge=5.0,
+    small=5.0,
+    remembers_s=6.0,
+    witness_hz=60.0,
+    witness_above_hz=(0.35, 1.5),
     match_edges_hz=(0.6, 2.0, 4.0, 8.0),
     match_s=0.6,
+    anchor_before_s=0.1,
     lead_s=0.35,
     gain_spread=0.4,
-    sure_on_time=1.5,
-    sure_off_time=4.0,
-    evidence=12.0,
     threshold_rise=1.6,
     openness=0.005,
     keep_below=1.0,
@@ -173,6 +192,7 @@ PPG = Profile(
 RESP = replace(
     PPG,
     band_hz=(0.06, 1.1),
+    min_fs=5.0,
     delay_s=4.0,
     hop_s=0.4,
     window_s=60.0,
@@ -185,12 +205,19 @@ RESP = replace(
     hum_above_hz=3.0,
     flat_s=20.0,
     lost_s=10.0,
+    invertible=False,
+    benefit=1.6,
+    early_by_ridge=1.5,
+    small=12.0,
+    remembers_s=200.0,
+    witness_hz=15.0,
+    witness_above_hz=(0.04, 0.25),
     match_edges_hz=(0.1, 0.35, 0.7, 1.4),
     match_s=2.2,
+    anchor_before_s=0.5,
     lead_s=1.0,
     variability=0.15,
     gain_spread=0.6,
-    smallest=0.05,
     threshold=1.0,
     threshold_rise=2.0,
     openness=0.02,

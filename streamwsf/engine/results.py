@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Rows of a block's array. With several components, each then has the five rows from OUT_MODEL on for itself.
-OUT_DENOISED, OUT_BASELINE, OUT_QUALITY, OUT_STATE, OUT_MODEL, OUT_PHASE, OUT_AMPLITUDE, OUT_RATE, OUT_ORDER = range(9)
-OUT_ROWS = 9
+OUT_DENOISED, OUT_BASELINE, OUT_QUALITY, OUT_STATE = range(4)
+OUT_CONFIDENCE, OUT_FRACTION, OUT_INTERVAL, OUT_USUAL = range(4, 8)  # of a beat; where there is none the first is 0
+OUT_MODEL, OUT_PHASE, OUT_AMPLITUDE, OUT_RATE, OUT_ORDER = range(8, 13)
+OUT_ROWS = 13
 COMPONENT_ROWS = 5
 
 
@@ -25,6 +27,26 @@ class State(IntEnum):
     """There is a signal, but no cycles in it."""
     NO_SIGNAL = 3
     """A gap, a flat line or a railed amplifier."""
+
+
+@dataclass(frozen=True)
+class Beats:
+    """Heartbeats, pulses or breaths, in order. Every array has one value per beat."""
+
+    sample: NDArray[np.float64]
+    """Where its peak is, counted like `Block.start`, to a fraction of a sample."""
+    interval_s: NDArray[np.float64]
+    """Since the beat before. NaN after a gap or a lost lock."""
+    usual: NDArray[np.bool_]
+    """Whether it has the patient's usual shape."""
+    confidence: NDArray[np.float64]
+    """0 to 1: the chance that it is a beat."""
+
+    def __len__(self) -> int:
+        return len(self.sample)
+
+
+_NO_BEATS = Beats(np.zeros(0), np.zeros(0), np.zeros(0, bool), np.zeros(0))
 
 
 class Component:
@@ -94,13 +116,22 @@ class Block(Component):
 
     @property
     def quality(self) -> NDArray[np.float64]:
-        """0 to 1: how far the output can be trusted."""
+        """0 to 1: the chance that the rate and the trace are right."""
         return self._row(OUT_QUALITY)
 
     @property
     def state(self) -> NDArray[np.int64]:
         """A `State` for each sample."""
         return self._row(OUT_STATE).astype(np.int64)
+
+    @property
+    def beats(self) -> Beats:
+        """The beats whose sample lies in this block. Each is given once, and never taken back."""
+        (at,) = self._rows[OUT_CONFIDENCE].nonzero()
+        if not len(at):
+            return _NO_BEATS
+        confidence, fraction, interval_s, usual = self._rows[OUT_CONFIDENCE : OUT_USUAL + 1, at]
+        return Beats(self.start + at + fraction, interval_s, usual > 0, confidence)
 
     @property
     def components(self) -> tuple[Component, ...]:

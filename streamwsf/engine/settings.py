@@ -107,10 +107,11 @@ class Settings:
                 raise InputError(f"window_s must hold two of the slowest cycles: give {least} s or more.")
             profile = replace(profile, window_s=float(self.window_s))
         criterion = choice("criterion", "gcv" if self.criterion is None else self.criterion, CRITERIA)
-        return Plan(fs, profile, criterion, hop, ahead, self._mains(), components)
+        return Plan(fs, self.profile, profile, criterion, hop, ahead, self._mains(), components)
 
     def _with_band(self, profile: Profile, components: int) -> Profile:
         usual_band = PULSE_AND_BREATH_HZ if self.profile == "ppg" and components > 1 else profile.band_hz
+        usual_band = (usual_band[0], min(usual_band[1], self.fs / 4))
         band = checked_band(usual_band if self.band_hz is None else self.band_hz, self.fs)
         if not profile.anchored or components > 1:
             return generic(band)
@@ -160,6 +161,7 @@ class Plan:
     """Settings that are known to work, with every default filled in."""
 
     fs: float
+    name: str
     profile: Profile
     criterion: str
     hop: int

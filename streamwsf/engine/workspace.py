@@ -9,31 +9,38 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamwsf.dsp.jit import Record
-from streamwsf.engine import build, residual, state
+from streamwsf.dsp.records import aligned_rows, blank
+from streamwsf.engine import residual
+from streamwsf.engine.baseline import MAX_KNOTS
+from streamwsf.engine.fitting import MAX_LAGS, Scratch
 from streamwsf.engine.results import COMPONENT_ROWS, OUT_ROWS
+from streamwsf.engine.state import Engine
 
 WORK_ROWS = 20
 
 Sizes = tuple[int, int, int, int, int]
 
 
-def sizes_of(e: Record) -> Sizes:
+def sizes_of(e: Engine) -> Sizes:
     """The rows and length of a hop's output, the length of a row of `work`, and the rows and length of the bank."""
-    hop, parts, bank = int(e["hop"]), int(e["components"]), e["bank"]
+    s, bank = e.stream, e.bank
     return (
-        OUT_ROWS + (COMPONENT_ROWS * parts if parts > 1 else 0),
-        hop,
-        max(int(e["length"] - e["out"]) + state.MAX_LAGS, state.MAX_KNOTS),
-        2 * (int(bank["levels"]) + 1) + residual.SPARE_ROWS,
-        int(e["length"] + 2 * bank["margin"]),
+        int(OUT_ROWS + (COMPONENT_ROWS * s.components if s.components > 1 else 0)),
+        int(s.hop),
+        int(max(s.length - s.out + MAX_LAGS, MAX_KNOTS)),
+        int(2 * (bank.levels + 1) + residual.SPARE_ROWS),
+        int(s.length + 2 * bank.margin),
     )
 
 
 def _allocate(sizes: Sizes) -> tuple[NDArray[Any], ...]:
     rows, hop, work_length, band_rows, band_length = sizes
-    work, bands = build.aligned_rows(WORK_ROWS, work_length), build.aligned_rows(band_rows, band_length)
-    return np.zeros(1, state.SCRATCH), work, bands, np.zeros((rows, hop))
+    return (
+        blank(Scratch),
+        aligned_rows(WORK_ROWS, work_length),
+        aligned_rows(band_rows, band_length),
+        np.zeros((rows, hop)),
+    )
 
 
 class _PerThread(threading.local):

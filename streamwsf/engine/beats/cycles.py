@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from streamwsf.dsp import harmonics
 from streamwsf.dsp.basics import clip, fill
-from streamwsf.dsp.jit import Floats, Record, kernel
+from streamwsf.dsp.jit import Floats, kernel
+from streamwsf.dsp.records import Record
 from streamwsf.engine import condition, fitting
-from streamwsf.engine.beats.timing import beat_at
+from streamwsf.engine.beats.rhythm import Rhythm
+from streamwsf.engine.beats.templates import Templates, holds
+from streamwsf.engine.beats.train import MAX_BEATS, Beat, Train, beat_at, oldest
+from streamwsf.engine.fitting import Fit, Scratch
 from streamwsf.engine.results import OUT_AMPLITUDE, OUT_PHASE
-from streamwsf.engine.state import BASELINE, CLEAN, FAULT, MAX_BEATS, MODEL, SLOW_DOUBT, TRUST
+from streamwsf.engine.stream import BASELINE, CLEAN, FAULT, MODEL, SLOW_DOUBT, TRUST, Stream, time_at
 
 PREMATURE = 0.62  # a cycle keeps at least this share of the time to the next anchor
 RECUT = 0.08  # a turn is cut anew when the mean interval has moved by this share
@@ -24,22 +29,41 @@ COMPLEX_HALF, T_WAVE_END = 0.55, 2.0  # in lengths of the matched stretch
 PHASE_ROW = harmonics.WORK_ROWS + 4
 
 
-@kernel
-def _known(e: Record, beat: Record) -> bool:
-    return bool(beat.slot >= 0 and e.rhythm.templates[beat.slot].serial == beat.serial)
+class Pen(Record):
+    level: float  # where the model was heading at the end of the published hop
+    turns: float
+    earlier_turns: float  # of beats that the train has not counted
+
+
+class Cycles(NamedTuple):
+    """All that says where a cycle lies."""
+
+    train: Train
+    templates: Templates
+    fits: list[Fit]
+    rhythm: Rhythm
+    s: Stream
 
 
 @kernel
-def _turn(e: Record, number: int, after: bool) -> float:
+def _cycle(c: Cycles, beat: Beat) -> float:
+    """Samples in a turn of this beat's shape."""
+    if holds(c.templates, beat):
+        return c.fits[beat.slot].cycle
+    return min(max(c.rhythm.period, c.s.hop), c.s.profile.longest_s * c.s.fs)
+
+
+@kernel
+def _turn(c: Cycles, number: int, after: bool) -> float:
     """Samples in a turn of the phase, before or after this beat's anchor."""
-    r, beat = e.rhythm, beat_at(e.rhythm, number)
-    cycle: float = e.fits[beat.slot].cycle if _known(e, beat) else min(max(r.period, e.hop), e.profile.longest_s * e.fs)
-    if e.profile.spiky:
+    train, r, beat = c.train, c.rhythm, beat_at(c.train, number)
+    cycle = _cycle(c, beat)
+    if c.s.profile.spiky:
         return cycle
-    if after and number + 1 < r.count and (beat_at(r, number + 1).drawn or not beat.drawn):
-        interval = beat_at(r, number + 1).time - beat.time
+    if after and number + 1 < train.count and (beat_at(train, number + 1).drawn or not beat.drawn):
+        interval = beat_at(train, number + 1).time - beat.time
     elif number > 0 and beat.follows:
-        interval = beat.time - beat_at(r, number - 1).time
+        interval = beat.time - beat_at(train, number - 1).time
         interval += 0.3 * (r.period - interval) if after and r.locked else 0.0
     else:
         return cycle
@@ -48,32 +72,32 @@ def _turn(e: Record, number: int, after: bool) -> float:
 
 
 @kernel
-def _lead(e: Record, beat: Record) -> float:
-    return fitting.lead_share(e, e.fits[beat.slot].cycle if _known(e, beat) else max(e.rhythm.period, e.hop))
+def _lead(c: Cycles, beat: Beat) -> float:
+    return fitting.lead_share(c.s, _cycle(c, beat))
 
 
 @kernel
-def _begins(e: Record, number: int) -> float:
+def _begins(c: Cycles, number: int) -> float:
     """When this beat's cycle takes over from the one before."""
-    r, beat = e.rhythm, beat_at(e.rhythm, number)
-    start: float = beat.time - _lead(e, beat) * _turn(e, number, False)
+    beat = beat_at(c.train, number)
+    start = beat.time - _lead(c, beat) * _turn(c, number, False)
     if number > 0:
-        before = beat_at(r, number - 1).time
+        before = beat_at(c.train, number - 1).time
         start = max(start, before + PREMATURE * (beat.time - before))
     return start
 
 
 @kernel
-def _span(e: Record, time: int, limit: int, phase: Floats, drawn_only: bool) -> tuple[int, int, int]:
+def _span(c: Cycles, time: int, limit: int, phase: Floats, drawn_only: bool) -> tuple[int, int, int]:
     """The beat whose cycle holds `time` (or −1), for how many samples, and for how many of them its phase runs.
 
     The phase runs evenly on each side of the anchor, and then waits for a beat to be seen.
     """
-    r = e.rhythm
-    number, length = r.count - 1, limit
-    while number >= max(r.count - MAX_BEATS + 1, 0):
-        if beat_at(r, number).drawn or not drawn_only or beat_at(r, number).time < time - r.period:
-            begins = math.ceil(_begins(e, number))
+    train = c.train
+    number, length = train.count - 1, limit
+    while number >= oldest(train):
+        if beat_at(train, number).drawn or not drawn_only or beat_at(train, number).time < time - c.rhythm.period:
+            begins = math.ceil(_begins(c, number))
             if begins <= time:
                 break
             length = min(length, begins - time)
@@ -81,10 +105,10 @@ def _span(e: Record, time: int, limit: int, phase: Floats, drawn_only: bool) -> 
     else:
         fill(phase[:length], 0.0)
         return -1, length, 0
-    beat = beat_at(r, number)
-    before, after, end = 1.0 / _turn(e, number, False), 1.0 / _turn(e, number, True), 1.0 - _lead(e, beat)
-    if drawn_only and e.profile.spiky and _known(e, beat):
-        end = min(end, e.fits[beat.slot].reach)
+    beat = beat_at(train, number)
+    before, after, end = 1.0 / _turn(c, number, False), 1.0 / _turn(c, number, True), 1.0 - _lead(c, beat)
+    if drawn_only and c.s.profile.spiky and holds(c.templates, beat):
+        end = min(end, c.fits[beat.slot].reach)
     since = time - beat.time
     for i in range(length):
         phase[i] = min((since + i) * (before if since + i < 0 else after), end)
@@ -92,38 +116,38 @@ def _span(e: Record, time: int, limit: int, phase: Floats, drawn_only: bool) -> 
 
 
 @kernel
-def _foresee(e: Record) -> None:
-    """Guess the next wave where it is too new to have been matched, so that its rise is not taken for wander.
+def _foresee(c: Cycles) -> None:
+    """Guess the next wave where it is too new to have been seen, so that its rise is not taken for wander.
 
     The guess lies wholly after the published hop, and is withdrawn before anything else sees it.
     """
-    r = e.rhythm
-    if e.profile.spiky or not r.locked or not beat_at(r, r.count - 1).drawn:
+    train, s = c.train, c.s
+    if s.profile.spiky or not c.rhythm.locked or not beat_at(train, train.count - 1).drawn:
         return
-    last, turn = beat_at(r, r.count - 1), _turn(e, r.count - 1, True)
-    time = max(last.time + turn, e.now - e.matcher.lag + e.matcher.decimation)
-    r.beats[r.count % MAX_BEATS] = last
-    guess = beat_at(r, r.count)
+    last, turn = beat_at(train, train.count - 1), _turn(c, train.count - 1, True)
+    time = max(last.time + turn, train.looked_to)
+    train.beats[train.count % MAX_BEATS] = last
+    guess = beat_at(train, train.count)
     guess.time, guess.follows = time, True
-    if time - last.time < (1.0 + OVERDUE_CYCLES) * turn and _begins(e, r.count) > e.now - e.length + e.out + e.hop + 1:
-        r.count += 1
+    if time - last.time < (1.0 + OVERDUE_CYCLES) * turn and _begins(c, train.count) > time_at(s, s.out + s.hop) + 1:
+        train.count += 1
 
 
 @kernel
-def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
+def draw(pen: Pen, c: Cycles, moving: bool, tape: Floats, out: Floats, work: Floats) -> None:
     """Write MODEL and TRUST from the published hop on, and that hop's phase and amplitude.
 
     Only a beat that was seen and believed is drawn. Anywhere else the model rests at the level that it had.
     """
-    r, at = e.rhythm, e.out
-    last, seen = r.next_model, r.count
-    _foresee(e)
-    while at < e.length:
-        time, phase = e.now - e.length + at, work[PHASE_ROW]
-        number, length, running = _span(e, time, e.length - at, phase, True)
-        beat = beat_at(r, number)
-        drawn = number >= 0 and beat.drawn and _known(e, beat)
-        model, trust, fit = tape[MODEL, at : at + length], tape[TRUST, at : at + length], e.fits[beat.slot]
+    s, train, period = c.s, c.train, c.rhythm.period
+    at, last, seen = s.out, pen.level, train.count
+    _foresee(c)
+    while at < s.length:
+        time, phase = time_at(s, at), work[PHASE_ROW]
+        number, length, running = _span(c, time, s.length - at, phase, True)
+        beat = beat_at(train, number)
+        drawn = number >= 0 and beat.drawn and holds(c.templates, beat)
+        model, trust, fit = tape[MODEL, at : at + length], tape[TRUST, at : at + length], c.fits[beat.slot]
         shown = running if drawn else 0
         if shown:
             harmonics.synthesize(fit.coefficients[:], fit.order, phase[:shown], model)
@@ -133,33 +157,33 @@ def draw(e: Record, tape: Floats, out: Floats, work: Floats) -> None:
                 model[i] = beat.gain * model[i] + bridge
                 bridge *= fade
             last = model[shown - 1]
-        rest = math.exp(-1.0 / (REST_CYCLES * max(r.period, e.hop)))
+        rest = math.exp(-1.0 / (REST_CYCLES * max(period, s.hop)))
         for i in range(shown, length):
             last *= rest
             model[i] = last
-        refractory = beat.time + 1.3 * e.profile.match_s * e.fs - time
-        overdue = beat.time + (1.0 + OVERDUE_CYCLES) * max(r.period, fit.cycle) - _lead(e, beat) * fit.cycle - time
+        refractory = beat.time + 1.3 * s.profile.match_s * s.fs - time
+        overdue = beat.time + (1.0 + OVERDUE_CYCLES) * max(period, fit.cycle) - _lead(c, beat) * fit.cycle - time
         # What the model leaves of an ectopic beat, or of a poor match that may be one, is not taken for motion.
-        usual = beat.slot == r.main and (beat.merit > 1.2 * e.profile.sure_off_time or beat.misfit < 0.5)
-        near, far = (REFRACTORY_TRUST if e.bank.moving else 1.0, 1.0) if usual else (SLOW_DOUBT, SLOW_DOUBT)
+        usual = beat.slot == c.templates.main and (beat.merit > 9.6 or beat.misfit < 0.5)
+        near, far = (REFRACTORY_TRUST if moving else 1.0, 1.0) if usual else (SLOW_DOUBT, SLOW_DOUBT)
         for i in range(length):
             trust[i] = 0.0 if not drawn or i >= overdue else near if i < refractory else far
-        for i in range(min(length, e.out + e.hop - at)):
-            r.turns = max(r.turns, number + phase[i])
-            out[OUT_PHASE, at - e.out + i], out[OUT_AMPLITUDE, at - e.out + i] = r.turns, beat.gain * (trust[i] > 0.0)
+        for i in range(min(length, s.out + s.hop - at)):
+            pen.turns = max(pen.turns, pen.earlier_turns + number + phase[i])
+            out[OUT_PHASE, at - s.out + i], out[OUT_AMPLITUDE, at - s.out + i] = pen.turns, beat.gain * (trust[i] > 0.0)
         at += length
-    r.count = seen  # withdraws the guess
-    _doubt(e, tape[TRUST, e.out :])
-    r.next_model = tape[MODEL, e.out + e.hop]
+    train.count = seen  # withdraws the guess
+    _doubt(train, s, tape[TRUST, s.out :])
+    pen.level = tape[MODEL, s.out + s.hop]
 
 
 @kernel
-def _doubt(e: Record, trust: Floats) -> None:
-    """Around an event that was not drawn, what the model leaves may be a beat."""
-    r, first = e.rhythm, e.now - len(trust)
-    half, t_wave = COMPLEX_HALF * e.profile.match_s * e.fs, T_WAVE_END * e.profile.match_s * e.fs
-    for number in range(r.count - 1, max(r.count - MAX_BEATS, -1), -1):
-        beat = beat_at(r, number)
+def _doubt(train: Train, s: Stream, trust: Floats) -> None:
+    """Around a beat that was not drawn, what the model leaves is that beat."""
+    first = s.now - len(trust)
+    half, t_wave = COMPLEX_HALF * s.profile.match_s * s.fs, T_WAVE_END * s.profile.match_s * s.fs
+    for number in range(train.count - 1, oldest(train) - 1, -1):
+        beat = beat_at(train, number)
         if beat.time + t_wave < first:
             break
         if not beat.drawn:
@@ -168,28 +192,24 @@ def _doubt(e: Record, trust: Floats) -> None:
 
 
 @kernel
-def teach(e: Record, tape: Floats, scratch: Record, work: Floats) -> None:
+def teach(c: Cycles, tape: Floats, signal_power: float, white: float, scratch: Scratch, work: Floats) -> None:
     """Add one hop to the sums of the shapes whose cycles it holds, and refit them.
 
     It is a hop from the recent past, where the beats on both sides are known.
     """
-    r, at = e.rhythm, e.out // e.hop // 2 * e.hop
-    stop = at + e.hop
+    s = c.s
+    at = s.out // s.hop // 2 * s.hop
+    stop = at + s.hop
     while at < stop:
         phase, amplitude, x = work[PHASE_ROW], work[PHASE_ROW + 1], work[PHASE_ROW + 2]
-        number, length, n = _span(e, e.now - e.length + at, stop - at, phase, False)
-        beat = beat_at(r, number)
-        if (
-            n
-            and _known(e, beat)
-            and (beat.sure or not r.templates[beat.slot].established)
-            and condition.all_sound(tape[FAULT, at : at + n])
-        ):
-            fit, interval = e.fits[beat.slot], r.templates[beat.slot].interval
+        number, length, n = _span(c, time_at(s, at), stop - at, phase, False)
+        beat = beat_at(c.train, number)
+        if n and holds(c.templates, beat) and condition.all_sound(tape[FAULT, at : at + n]):
+            fit, interval = c.fits[beat.slot], c.templates.slots[beat.slot].interval
             for i in range(n):
                 amplitude[i], x[i] = beat.gain, tape[CLEAN, at + i] - tape[BASELINE, at + i]
-            fitting.learn(e, fit, phase[:n], amplitude[:n], x[:n], tape[MODEL, at : at + n], work)
-            fitting.refit(e, fit, scratch, work)
+            fitting.learn(fit, s, phase[:n], amplitude[:n], x[:n], tape[MODEL, at : at + n], signal_power, work)
+            fitting.refit(fit, s, white, scratch, work)
             if abs(interval - fit.cycle) > RECUT * fit.cycle and fit.order:
-                fitting.recut(e, fit, interval, scratch, work)
+                fitting.recut(fit, s, interval, white, scratch, work)
         at += length

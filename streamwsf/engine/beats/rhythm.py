@@ -1,96 +1,146 @@
-"""Whether the beats make a rhythm: gaining the lock and giving it up."""
+"""Whether the beats make a rhythm, at what rate, and how likely that rate is to be right."""
 
 from __future__ import annotations
 
-from streamwsf.dsp.basics import clip, dot
-from streamwsf.dsp.jit import Record, kernel
-from streamwsf.engine import condition
-from streamwsf.engine.beats.screening import contrast, like_motion, relative_size, retract_p_wave
-from streamwsf.engine.beats.templates import learn_interval, learn_template, standing, start_shape
-from streamwsf.engine.beats.timing import beat_at, exclusion, expected_period
+import math
 
-BEST_MERIT = 16.0  # no single beat counts for more toward a lock
-TOLL = 4.0  # about the merit of the best match that noise offers in one cycle
-FAINT = 0.03  # a blip with this share of the power around it is no evidence of a rhythm
-RESTLESS = 3.0  # a background this many times the white noise is not just noise
-ESTABLISHED = 3  # beats of one shape
-FORGET_LOSSES = 20.0
+from streamwsf.dsp.basics import chance, clip, ramp
+from streamwsf.dsp.jit import Floats, kernel
+from streamwsf.dsp.records import Record
+from streamwsf.engine.beats.train import Beat, Train, beat_at, oldest
+from streamwsf.engine.stream import SOUND, Stream, time_at
+
+FEWEST = 3  # intervals that a first rate rests on
+SURE_RUN = 0.7  # the chance that they are all whole
+GAINED, LOST = 0.7, 0.3  # for `Rhythm.filled`
+SURE = (0.8, 0.95)  # only a beat this likely keeps a lock alive: on a clean signal, and on a drowned one
+DROWNED = (0.6, 0.9)  # the witness's noise
+
+
+class Rhythm(Record):
+    locked: bool
+    since: float  # the rate rests on no beat before this time
+    period: float  # a guess at the next interval
+    irregularity: float  # its mean relative error
+    ridge: float  # the period that the ridge gives
+    support: float  # the STFT's recent size at the rate, against its peak
+    last_sure: float
+    last_gap: int
+    broken: bool  # the next beat does not follow the last
+    empty: float  # the chance that no beat has been missed since the last
+    drowned: float  # from 0 to 1
+    murk: float  # the worst noise since the last
+    merit: float  # of the last few beats
+    rate: float  # a minute
+    longest: float  # interval in the rate's window, over their mean
+    filled: float  # the share of the rate's window that whole intervals fill
+
+
+def prepare(r: Rhythm, s: Stream) -> None:
+    r.period = r.ridge = s.fs / math.sqrt(s.profile.band_hz[0] * s.profile.band_hz[1])
+    r.irregularity = 0.1
 
 
 @kernel
-def settle(e: Record) -> None:
-    """The pending beat has no more rivals: learn from it, and count it toward a lock."""
-    r, p = e.rhythm, e.profile
-    if not r.pending:
-        return
-    beat = beat_at(r, r.count - 1)
-    r.pending = r.broken = False
-    if beat.slot < 0:
-        start_shape(e, beat)
-        r.evidence = max(r.evidence - TOLL, 0.0)
-        return
-    template = r.templates[beat.slot]
-    if not beat.sure or template.serial != beat.serial:
-        return
-    if p.spiky and template.established:
-        retract_p_wave(e, beat)
-    learn_template(e, template, beat)
-    learn_interval(e, beat)
-    evidence = _evidence(e, beat)
-    r.merit += (min(beat.merit, 1.5 * BEST_MERIT) - r.merit) / 6 if r.locked else -r.merit
-    r.evidence = clip(r.evidence + evidence, 0.0, 2 * p.evidence)
-    template.evidence = max(template.evidence + evidence, 0.0)
-    if template.count >= ESTABLISHED and template.evidence >= p.evidence:
-        template.established = True
-        if not r.locked and r.evidence >= p.evidence:
-            r.locked, r.main, e.warming = True, beat.slot, False
-    beat.sure = template.established or not r.locked
-    if beat.sure:
+def _sure(r: Rhythm, beat: Beat) -> bool:
+    return beat.confidence > SURE[0] + r.drowned * (SURE[1] - SURE[0])
+
+
+@kernel
+def observe(r: Rhythm, s: Stream, ridge_hz: float, support: float, noise: float, faults: Floats) -> None:
+    """Once a hop: the ridge, the STFT's `support` for the rate from 0 to 1, the witness's `noise`, and any gap."""
+    pace = min(s.hop / (0.25 * s.profile.rate_s * s.fs), 1.0)
+    r.ridge, r.support, r.murk = s.fs / ridge_hz, r.support + pace * (support - r.support), max(r.murk, noise)
+    r.drowned = ramp(noise, *DROWNED)
+    # Beats are settled a little ahead of the output.
+    for place in range(s.out, min(s.out + s.hop + int(0.5 * s.profile.match_s * s.fs), s.length)):
+        if faults[place] != SOUND:
+            r.last_gap = time_at(s, place)
+
+
+@kernel
+def link(r: Rhythm, train: Train, s: Stream) -> None:
+    """Say how the train's newest beat stands to the one before."""
+    beat, before = beat_at(train, train.count - 1), beat_at(train, train.count - 2)
+    interval, longest = beat.time - before.time, max(s.profile.lost_s, 1.1 / s.profile.band_hz[0]) * s.fs
+    beat.follows = train.count > 1 and not r.broken and (r.locked or interval < longest)
+    beat.after_gap = r.last_gap > before.seen
+    # An interval that is too long may hide a beat, if a gap or noise gave it cover.
+    room = ramp(interval / (r.period if r.locked else max(r.period, r.ridge)), 1.3, 1.8)
+    hidden = room * (1.0 if beat.after_gap else ramp(r.murk, 0.2, 0.6))
+    beat.whole = beat.follows * before.confidence * beat.confidence * r.empty * (1.0 - hidden)
+
+
+@kernel
+def doubt(r: Rhythm, confidence: float) -> None:
+    """Note an event that was not believed."""
+    r.empty *= 1.0 - confidence
+
+
+@kernel
+def count(r: Rhythm, s: Stream, beat: Beat, interval: float) -> None:
+    """Learn from a beat that is settled."""
+    r.broken, r.empty, r.murk = False, 1.0, 0.0
+    r.merit += (min(beat.merit, 24.0) - r.merit) / 6 if r.locked else -r.merit
+    if _sure(r, beat):
         r.last_sure = beat.time
-    if r.locked and template.established and standing(template) > standing(r.templates[r.main]):
-        r.main = beat.slot
+    interval = clip(interval, s.fs / s.profile.band_hz[1], s.fs / s.profile.band_hz[0])
+    if r.locked:
+        r.irregularity += beat.whole * (min(abs(interval / r.period - 1.0), 0.3) - r.irregularity) / 16
+    r.period += beat.whole * (0.25 if r.locked else 0.7) * (interval - r.period)
 
 
 @kernel
-def _evidence(e: Record, beat: Record) -> float:
-    """What a matched beat adds to the case for a rhythm: its merit, less what noise could have earned in its place."""
-    r, p = e.rhythm, e.profile
-    if beat.power[0] + beat.power[1] + beat.power[2] < FAINT * e.signal_power:
-        return 0.0
-    toll = TOLL
-    m = e.matcher
-    restless = dot(m.noise[:], m.weights[:]) > RESTLESS * e.bank.white * dot(m.white_gain[:], m.weights[:])
-    if p.spiky and restless and contrast(e, beat) < p.stands_out:
-        toll += 1.5 * TOLL  # with no quiet around it, it may be one wave of a fibrillation
-    if not r.locked:
-        toll += TOLL * (beat.time - r.last_sure > 1.6 * expected_period(e))
-        toll += TOLL * max(beat.misfit - 0.5, 0.0)
-        if r.main >= 0 and relative_size(e, beat) < p.smallest:
-            toll += 2 * TOLL  # what is left when a pulse stops is small too
-    evidence: float = min(beat.merit - toll, BEST_MERIT - TOLL)
-    if p.spiky and r.main >= 0 and evidence > 0.0 and like_motion(e, beat):
-        evidence *= 0.15
-    return evidence
+def keep_time(r: Rhythm, train: Train, s: Stream, shown_to: float, possible: bool) -> None:
+    """Once a hop: the rate up to the time `shown_to`, and the lock. None is `possible` in a fibrillation, say."""
+    last = beat_at(train, train.count - 1)
+    alive = last.time if train.count and _sure(r, last) else r.last_sure
+    patience = max((1.0 - 0.6 * r.drowned) * s.profile.lost_s * s.fs, 1.5 * r.period)
+    going = possible and (train.looked_to - alive < patience or (s.ended and r.locked))
+    if going and not r.locked and _sure_run(train, r.since):
+        r.locked, r.since = True, beat_at(train, train.settled - 1 - FEWEST).time
+    r.rate, r.filled, whole, r.longest = _window(r, train, s, shown_to)
+    if r.locked and not (going and r.filled > LOST and r.rate < 1.1 * 60.0 * s.profile.band_hz[1]):
+        give_up(r, train)
+    elif going and r.filled > GAINED and whole > max(FEWEST, 0.5 * s.profile.rate_s * r.rate / 60.0):
+        r.locked = True
 
 
 @kernel
-def keep_time(e: Record) -> None:
-    """Once a hop: settle a beat whose rivals' time is up, and give up a rhythm that has stopped."""
-    r = e.rhythm
-    looked_to = e.now - e.matcher.lag
-    if r.pending and looked_to - beat_at(r, r.count - 1).time > exclusion(e):
-        settle(e)
-    r.ridge_longer = r.ridge_longer + e.hop if e.fs / e.spectra[0].ridge_hz > 1.6 * r.period else 0.0
-    patience = max(e.profile.lost_s * e.fs, 1.5 * r.period)
-    last = r.last_sure
-    if r.pending and beat_at(r, r.count - 1).drawn:
-        last = beat_at(r, r.count - 1).time
-    if e.input.faulty > e.hop:
-        r.broken = True
-    if (looked_to - last > patience and not e.ended) or (r.locked and r.evidence == 0.0) or condition.interrupted(e):
-        r.broken |= r.locked
-        r.locked, r.evidence = False, 0.0
-    # The usual beat's size says nothing about a new lead. Lone P waves can go on, so a complex is never just forgotten.
-    new_lead = last < e.input.sound_since < looked_to - patience
-    if not r.locked and (new_lead or (not e.profile.spiky and looked_to - last > FORGET_LOSSES * patience)):
-        r.main = -1
+def give_up(r: Rhythm, train: Train) -> None:
+    r.locked, r.broken, r.since = False, True, train.looked_to
+
+
+@kernel
+def _sure_run(train: Train, since: float) -> bool:
+    whole = 1.0
+    for number in range(train.settled - FEWEST, train.settled):
+        whole *= beat_at(train, number).whole if number > 0 else 0.0
+    return whole > SURE_RUN and beat_at(train, train.settled - 1 - FEWEST).time >= since
+
+
+@kernel
+def _window(r: Rhythm, train: Train, s: Stream, shown_to: float) -> tuple[float, float, float, float]:
+    """The mean rate, in which each interval counts by its chance of being whole; the share that they fill; their count."""
+    start = max(shown_to - s.profile.rate_s * s.fs, r.since)
+    count = total = span = longest = 0.0
+    taken = 0
+    for number in range(train.settled - 1, oldest(train), -1):
+        beat, before = beat_at(train, number), beat_at(train, number - 1)
+        if before.time < r.since or (before.time < start and taken):
+            break
+        if beat.follows and (beat.time <= shown_to or beat_at(train, max(number - FEWEST, 0)).time <= r.since):
+            interval = beat.time - before.time
+            count, total, span, taken = count + beat.whole, total + beat.whole * interval, span + interval, taken + 1
+            longest = max(longest, interval)
+    if not total > 0.0:
+        return 60.0 * s.fs / r.period, 0.0 if taken else r.filled, 0.0, 1.0
+    return 60.0 * s.fs * count / total, total / span, count, longest * count / total
+
+
+@kernel
+def sureness(r: Rhythm, s: Stream, shown_to: float) -> float:
+    """The chance that the rate is right, by a logistic regression on patients whom the witness had not seen."""
+    young = 1.0 - ramp((shown_to - r.since) / (s.profile.rate_s * s.fs), 0.25, 1.0)
+    filled = math.log((r.filled + 0.02) / (1.02 - r.filled))
+    return chance(1.3 * filled + 1.7 * r.support - 3.0 * young - 5.0 * r.irregularity - ramp(r.longest, 1.25, 1.7))

@@ -1,75 +1,163 @@
-"""The recurring shapes: what each looks like to the matcher, and how long its cycle lasts."""
+"""This patient's recurring shapes: which of them a beat has, and what each learns from it."""
 
 from __future__ import annotations
 
 import math
+from typing import Annotated
 
-from streamwsf.dsp.basics import clip, dot
-from streamwsf.dsp.jit import Record, kernel
+from streamwsf.dsp.basics import clip, dot, ramp
+from streamwsf.dsp.jit import Floats, kernel
+from streamwsf.dsp.records import Record
 from streamwsf.engine import fitting
-from streamwsf.engine.beats.timing import beat_at, expected_period
-from streamwsf.engine.state import MATCH_BANDS, MAX_SHAPES
+from streamwsf.engine.beats import matching
+from streamwsf.engine.beats.matching import BANDS, Matcher, Stretch
+from streamwsf.engine.beats.train import Beat
+from streamwsf.engine.fitting import Fit
+from streamwsf.engine.stream import Stream
 
-TEMPLATE_MEMORY = 24  # beats
+MAX_SHAPES = 6
+MEMORY = 24  # beats
+ESTABLISHED = 3  # beats of one shape before it may be drawn
+GAIN_SPREADS = 3.0  # a cycle whose size is further than this from a template's is of another kind
+LEAST_MERIT = 1.5  # for a match
+CLEAR_MERIT = 16.0  # a template that explains this much is of the beat's kind, whatever it leaves
+ODD_MISFIT = 1.0  # otherwise it is not if it leaves e times what it should
+OTHER_ORIGIN = 4.0  # nor if the witness calls only one of them ventricular, with log-odds whose product is this
+OFF_CENTRE = 0.1  # share of the stretch by which a template may drift before it is drawn back
+
+
+class Template(Record):
+    shape: Stretch
+    serial: int  # tells this shape from others that had its slot; 0 if the slot is free
+    count: int
+    presence: float  # a count of its recent cycles that fades
+    offset: float  # mean time from where the witness puts it to its anchor
+    ventricular: float  # the witness's mean log-odds
+    interval: float  # mean time to the next cycle
+    intervals: int
+
+
+class Templates(Record):
+    slots: Annotated[list[Template], MAX_SHAPES]
+    serial: int
+    main: int  # slot of the usual cycle; −1 until one is established
+    last_usual: float
+    seen: Stretch  # the stretch being judged
 
 
 @kernel
-def start_shape(e: Record, beat: Record) -> None:
-    r, slot, least = e.rhythm, 0, math.inf
-    for other in range(MAX_SHAPES):
-        worth = r.templates[other].presence + 0.2 * r.templates[other].established
-        if other != r.main and worth < least:
-            slot, least = other, worth
-    template = r.templates[slot]
-    r.serial += 1
-    template.serial = beat.serial = r.serial
-    beat.slot = slot
-    template.count, template.presence, template.evidence, template.established = 0, 0.0, 0.0, False
-    template.interval, template.intervals = min(expected_period(e), e.profile.longest_s * e.fs), 0
-    for band in range(MATCH_BANDS):
-        template.correlation[0, band] = template.correlation[1, band] = template.correlation[2, band] = 0.0
-    learn_template(e, template, beat)
-    fitting.restart(e, e.fits[slot], template.interval)
+def holds(t: Templates, beat: Beat) -> bool:
+    """Whether the beat's shape is still in its slot."""
+    return beat.slot >= 0 and t.slots[beat.slot].serial == beat.serial
 
 
 @kernel
-def learn_template(e: Record, template: Record, beat: Record) -> None:
-    m = e.matcher
+def established(t: Templates, beat: Beat) -> bool:
+    return holds(t, beat) and t.slots[beat.slot].count >= ESTABLISHED
+
+
+@kernel
+def identify(t: Templates, m: Matcher, s: Stream, beat: Beat, expected: bool, work: Floats) -> None:
+    """Give the event at `beat.seen` the shape that explains it best, if any does, with its anchor and its gain.
+
+    Where it was `expected`, the usual shape is taken even if noise has spoilt the match.
+    """
+    beat.slot, beat.serial, beat.gain, beat.time = -1, 0, 1.0, beat.seen - s.profile.anchor_before_s * s.fs
+    beat.merit = beat.misfit = beat.likeness = beat.size = best = 0.0
+    spread = s.profile.gain_spread**2
     for slot in range(MAX_SHAPES):
-        e.rhythm.templates[slot].presence *= 1.0 - 1.0 / TEMPLATE_MEMORY
+        template = t.slots[slot]
+        if template.serial == 0:
+            continue
+        time = matching.align(m, s, template.shape, beat.seen + template.offset, work[0])
+        matching.take_stretch(m, s.now, time, t.seen)
+        merit, misfit, gain, precision = matching.compare(m, s, template.shape, t.seen, work[1])
+        if slot == t.main:
+            beat.likeness, beat.size = matching.resemblance(m, s, template.shape, t.seen, work[1])
+        merit -= 0.5 * math.log(gain) ** 2 / (spread + 1.0 / precision)
+        # The size is drawn toward the usual one by its uncertainty.
+        believed = max(s.profile.gain_trust, ramp(abs(math.log(gain)), 0.1, 0.5))
+        gain = 1.0 + (gain - 1.0) * believed * spread / (spread + 2.0 / precision)
+        favoured = expected and slot == t.main
+        alike = misfit < ODD_MISFIT or merit > CLEAR_MERIT or favoured or not s.profile.spiky
+        alike &= misfit < 0.5 * ODD_MISFIT or beat.ventricular * template.ventricular > -OTHER_ORIGIN
+        score = merit + (template.count >= ESTABLISHED) + (slot == t.main) + 2.0 * favoured
+        if (
+            merit > LEAST_MERIT
+            and alike
+            and abs(math.log(gain)) < GAIN_SPREADS * s.profile.gain_spread
+            and score > best
+        ):
+            beat.slot, beat.serial, beat.gain, beat.time, best = slot, template.serial, gain, time, score
+            beat.merit, beat.misfit = merit, misfit
+
+
+@kernel
+def learn(t: Templates, fits: list[Fit], m: Matcher, s: Stream, beat: Beat, period: float) -> None:
+    """Average the beat into its template, or start a new shape with it."""
+    if beat.slot < 0:
+        _start_shape(t, fits, s, beat, period)
+    template = t.slots[beat.slot]
+    for slot in range(MAX_SHAPES):
+        t.slots[slot].presence *= 1.0 - 1.0 / MEMORY
     template.count += 1
     template.presence += 1.0
-    pace = 1.0 / min(template.count, TEMPLATE_MEMORY)
+    pace = 1.0 / min(template.count, MEMORY)
+    template.offset += pace * (beat.time - beat.seen - template.offset)
+    template.ventricular += pace * (beat.ventricular - template.ventricular)
+    astray, slack = template.offset + s.profile.anchor_before_s * s.fs, OFF_CENTRE * m.taps * m.decimation
+    nudge = clip(0.1 * (astray - clip(astray, -slack, slack)), -0.2 * m.decimation, 0.2 * m.decimation)
+    matching.take_stretch(m, s.now, beat.time - nudge, t.seen)
     # Gains are measured against the template, so the wave shape must grow and shrink with it.
     growth = 1.0 + pace * (beat.gain - 1.0)
-    fitting.rescale(e.fits[beat.slot], growth)
+    fitting.rescale(fits[beat.slot], growth)
     beat.gain /= growth
-    for band in range(MATCH_BANDS):
-        taps = template.taps[band, : m.taps]
+    for band in range(BANDS):
+        taps = template.shape.taps[band, : m.taps]
         for i in range(m.taps):
-            taps[i] += pace * (m.kept[band, i] - taps[i])
-        template.power[band] = max(dot(taps, taps) / m.taps, 1e-150)
+            taps[i] += pace * (t.seen.taps[band, i] - taps[i])
+        template.shape.power[band] = max(dot(taps, taps) / m.taps, 1e-150)
+    if template.count >= ESTABLISHED and (t.main < 0 or _standing(template) > _standing(t.slots[t.main])):
+        t.main = beat.slot
+    if beat.slot == t.main:
+        t.last_usual = beat.seen
 
 
 @kernel
-def learn_interval(e: Record, beat: Record) -> None:
-    r = e.rhythm
-    if r.count < 2 or not beat.follows:
-        return
-    before = beat_at(r, r.count - 2)
-    interval = clip(beat.time - before.time, e.fs / e.profile.band_hz[1], e.fs / e.profile.band_hz[0])
-    if before.sure or not r.locked:
-        if r.locked and before.slot == beat.slot == r.main and not e.bank.moving:
-            r.irregularity += (min(abs(interval / r.period - 1.0), 0.3) - r.irregularity) / 16
-        r.period += (0.25 if r.locked else 1.0) * (interval - r.period)
-        if before.slot >= 0 and r.templates[before.slot].serial == before.serial:
-            template = r.templates[before.slot]
-            template.intervals += 1
-            covered = min(interval, e.profile.longest_s * e.fs)
-            template.interval += (covered - template.interval) / min(template.intervals, 8)
+def _standing(template: Template) -> float:
+    """The usual beat is the commonest, and a ventricular one only if there is little else."""
+    return template.presence * (1.0 - 0.8 * ramp(template.ventricular, -2.0, 2.0))
 
 
 @kernel
-def standing(template: Record) -> float:
-    """The usual beat is the commonest, and between equals the sharpest."""
-    return float(template.presence * template.power[2] ** 0.1)
+def _start_shape(t: Templates, fits: list[Fit], s: Stream, beat: Beat, period: float) -> None:
+    slot, least = 0, math.inf
+    for other in range(MAX_SHAPES):
+        worth = t.slots[other].presence + 0.2 * (t.slots[other].count >= ESTABLISHED)
+        if other != t.main and worth < least:
+            slot, least = other, worth
+    template = t.slots[slot]
+    t.serial += 1
+    template.serial = beat.serial = t.serial
+    beat.slot, template.count, template.presence = slot, 0, 0.0
+    template.interval, template.intervals = min(period, s.profile.longest_s * s.fs), 0
+    fitting.restart(fits[slot], s, template.interval)
+
+
+@kernel
+def learn_interval(t: Templates, s: Stream, before: Beat, interval: float) -> None:
+    """Note how long the cycle of the beat `before` lasted."""
+    if holds(t, before):
+        template = t.slots[before.slot]
+        template.intervals += 1
+        template.interval += (min(interval, s.profile.longest_s * s.fs) - template.interval) / min(
+            template.intervals, 8
+        )
+
+
+@kernel
+def forget(t: Templates) -> None:
+    """What follows is of another lead, or anchored elsewhere."""
+    t.main = -1
+    for slot in range(MAX_SHAPES):
+        t.slots[slot].serial, t.slots[slot].count, t.slots[slot].presence = 0, 0, 0.0

@@ -1,0 +1,72 @@
+"""State that kernels share with Python: a class whose annotations lay out a NumPy record, and which mypy checks.
+
+    class Filter(Record):
+        seen: int
+        memory: Annotated[Floats, 2, 2]
+        lines: Annotated[list[Line], 8]
+
+No such class is ever instantiated. Inside a kernel a record's fields are attributes, and it is passed by reference.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamwsf.dsp.jit import Floats
+from streamwsf.dsp.lanes import LANES
+
+_Kind = TypeVar("_Kind")
+_PLAIN = {float: np.float64, int: np.int64, bool: np.bool_, complex: np.complex128}
+
+
+class Record:
+    """Marks a class as the layout of a record."""
+
+
+@functools.cache
+def layout(kind: Any) -> np.dtype[Any]:
+    """The NumPy type of an annotation: a number, a tuple of floats, an array with its shape, or a class of these."""
+    if kind in _PLAIN:
+        return np.dtype(_PLAIN[kind])
+    if get_origin(kind) is tuple:
+        return np.dtype((np.float64, len(get_args(kind))))
+    if get_origin(kind) is Annotated:
+        array, *shape = get_args(kind)
+        return np.dtype((layout(get_args(array)[0] if get_origin(array) is list else float), tuple(shape)))
+    fields = get_type_hints(kind, include_extras=True)
+    return np.dtype([(name, layout(member)) for name, member in fields.items()], align=True)
+
+
+def blank(kind: type) -> NDArray[np.void]:
+    """A record of zeros, in an array of one, which is how a compiled entry point takes it."""
+    return np.zeros(1, layout(kind))
+
+
+def opened(kind: type[_Kind], records: NDArray[np.void]) -> _Kind:
+    """The record in an array of one, with its fields as attributes."""
+    return cast(_Kind, records.view(np.recarray)[0])
+
+
+def named_arrays(record: NDArray[Any], prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
+    """A writable view of each plain field of a nested record."""
+    if record.dtype.names is None:
+        yield prefix[:-1], record
+    for name in record.dtype.names or ():
+        yield from named_arrays(record[name], f"{prefix}{name}.")
+
+
+def whole_lanes(length: int) -> int:
+    return -(-length // LANES) * LANES
+
+
+def aligned_rows(rows: int, length: int) -> Floats:
+    """Zeros in which every row starts on a cache line, and is at least `length` long."""
+    length = whole_lanes(length)
+    space = np.zeros(rows * length + LANES)
+    skip = -(space.ctypes.data // 8) % LANES
+    return space[skip : skip + rows * length].reshape(rows, length)

@@ -1,0 +1,108 @@
+"""Is this a beat? Add the witness's log-odds to those of the shape and of the timing, and decide once."""
+
+from __future__ import annotations
+
+import math
+
+from streamwsf.dsp.basics import chance, ramp
+from streamwsf.dsp.jit import Floats, kernel
+from streamwsf.engine import witness
+from streamwsf.engine.beats import templates
+from streamwsf.engine.beats.matching import Matcher
+from streamwsf.engine.beats.rhythm import Rhythm
+from streamwsf.engine.beats.templates import Templates
+from streamwsf.engine.beats.train import Beat, Train, beat_at
+from streamwsf.engine.spectrum import Grid, Spectrum, size_at
+from streamwsf.engine.stream import SOUND, Stream, time_at
+from streamwsf.engine.witness import FIRST_LAG, KEPT, LAGS, Witness
+
+COMMIT = 0.35  # share of a matched stretch: the last word is due before the output comes this close to a beat
+ON_TIME = 0.2  # share of the period
+# These weights of the evidence, and the profiles', start from a logistic regression on patients whom the witness had not seen. It has
+# already heard the last few beats, so shape and timing add less than they would alone.
+WITNESS, DUE, EARLY = 0.8, 1.0, 1.0
+
+
+@kernel
+def last_word_to(w: Witness, s: Stream) -> float:
+    """Events up to this time are settled now: the witness has no more to say of them, or the output needs them."""
+    due = time_at(s, s.out + s.hop) + COMMIT * s.profile.match_s * s.fs
+    return max(witness.time_of(w, s.now, w.ear.frames - FIRST_LAG - LAGS), due)
+
+
+@kernel
+def weigh(
+    w: Witness,
+    frame: int,
+    spectrum: Spectrum,
+    grid: Grid,
+    t: Templates,
+    m: Matcher,
+    r: Rhythm,
+    train: Train,
+    s: Stream,
+    faults: Floats,
+    work: Floats,
+) -> float:
+    """Describe the event at `frame` in the place of the train's next beat, and return the log-odds that it is one."""
+    beat, before = beat_at(train, train.count), beat_at(train, train.count - 1)
+    beat.seen = witness.time_of(w, s.now, witness.middle(w, frame))
+    beat.ventricular = w.odds[1, frame % KEPT] if s.profile.spiky else 0.0
+    turns = (beat.seen - before.seen) / r.period if train.count else math.inf
+    templates.identify(t, m, s, beat, r.locked and abs(turns - 1.0) < ON_TIME, work)
+    if _in_gap(s, faults, beat.seen) or (train.count and beat.time - before.time < 0.75 * s.fs / s.profile.band_hz[1]):
+        return -math.inf
+    odds: float = (
+        WITNESS * w.odds[w.train, frame % KEPT]
+        + s.profile.benefit
+        + _by_shape(t, s, beat)
+        + (_by_timing(r, turns) + _by_ridge(spectrum, grid, s, beat.seen - before.seen) if train.count else 0.0)
+    )
+    beat.confidence, beat.usual = chance(odds), _usual(t, beat)
+    beat.drawn = r.locked and templates.established(t, beat)
+    return odds
+
+
+@kernel
+def _in_gap(s: Stream, faults: Floats, time: float) -> bool:
+    """A few samples that are missing hide no beat."""
+    place, half = int(time) - time_at(s, 0), int(0.1 * s.profile.match_s * s.fs)
+    for at in (place - half, place, place + half):
+        if faults[min(max(at, 0), s.length - 1)] == SOUND:
+            return False
+    return True
+
+
+@kernel
+def _by_shape(t: Templates, s: Stream, beat: Beat) -> float:
+    """A known shape speaks for a beat. Being unlike the usual one, and far smaller, speaks against it."""
+    merit = beat.merit if templates.established(t, beat) else 0.0
+    remembered = 1.0 - ramp((beat.seen - t.last_usual) / (s.profile.remembers_s * s.fs), 0.5, 1.0)
+    small = remembered * ramp(-beat.size, 0.4, 2.5) * (1.0 - ramp(beat.likeness, 0.85, 0.95))
+    return s.profile.per_merit * min(merit, 20.0) - s.profile.small * small
+
+
+@kernel
+def _by_timing(r: Rhythm, turns: float) -> float:
+    """In a regular rhythm a beat is likelier when it is due, and in any it is less so very early."""
+    if not r.locked:
+        return 0.0
+    due = math.exp(-0.5 * ((turns - 1.0) / (0.03 + 1.2 * r.irregularity)) ** 2)
+    return DUE * (due - 0.3) * (1.0 - ramp(r.irregularity, 0.03, 0.2)) - EARLY * (1.0 - ramp(turns, 0.35, 0.7))
+
+
+@kernel
+def _by_ridge(spectrum: Spectrum, grid: Grid, s: Stream, since: float) -> float:
+    """An event in the middle of the ridge's cycle is part of that cycle, unless the STFT shows its own rate too."""
+    early = 1.0 - ramp(since * spectrum.ridge_hz / s.fs, 0.56, 0.7)
+    return -s.profile.early_by_ridge * early * (1.0 - ramp(size_at(spectrum, grid, s.fs / since), 0.1, 0.4))
+
+
+@kernel
+def _usual(t: Templates, beat: Beat) -> bool:
+    """Weighs whether it is more ventricular than the usual beat, of another size, or of another shape."""
+    if t.main < 0:
+        return beat.ventricular <= 0.0
+    stranger = max(0.7 * (beat.ventricular - max(t.slots[t.main].ventricular, -4.0)), -1.5)
+    unlike = 3.0 * abs(beat.size) + 3.0 * (1.0 - ramp(beat.likeness, 0.5, 0.85))
+    return stranger + unlike < (3.5 if beat.slot == t.main else 1.0)

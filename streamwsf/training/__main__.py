@@ -1,0 +1,49 @@
+"""python -m streamwsf.training: remake a file of weights."""
+
+import logging
+import sys
+from pathlib import Path
+from typing import Literal
+
+import cyclopts
+
+from streamwsf.engine.witness import weights_path
+from streamwsf.errors import InputError
+
+
+def train(
+    name: Literal["ecg", "ppg", "resp"],
+    data: Path,
+    *,
+    output: Path | None = None,
+    steps: int | None = None,
+    seed: int = 0,
+) -> None:
+    """Fit one network and write its weights.
+
+    Args:
+        name: The profile whose witness is fitted.
+        data: A folder of PhysioNet's databases, each in a subfolder of its name: see docs/networks.md.
+        output: The file to write. By default it is the one that the engine loads.
+        steps: How long to fit. By default as long as for the weights that are shipped.
+        seed: Decides everything that is drawn at random.
+    """
+    try:
+        from streamwsf.training import witness
+    except ModuleNotFoundError as error:
+        raise InputError(f'Training needs {error.name}. Install it with: pip install "streamwsf[train]"') from None
+    if steps is not None and steps < 1:
+        raise InputError(f"--steps must be 1 or more, not {steps}.")
+    path = output or weights_path(name)
+    if not path.parent.is_dir():
+        raise InputError(f"There is no folder {path.parent} to write to. Make it, or choose another --output.")
+    witness.fit(name, data, path, steps or witness.STEPS[name], seed)
+
+
+if __name__ == "__main__":
+    logging.basicConfig(format="%(asctime)s %(message)s")
+    logging.getLogger("streamwsf").setLevel(logging.INFO)
+    try:
+        cyclopts.run(train)
+    except InputError as error:
+        sys.exit(str(error))
