@@ -63,3 +63,9 @@ def test_a_missing_extra_is_named(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert main(["analyze", "in.csv", "--plot", "a.png"]) == 1
     assert "pip install '.[plot]'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flags", ["--profile PPG", "--channel 0:Ppg"])
+def test_a_profile_may_be_in_any_case(tmp_path, flags):
+    assert main(["analyze", "in.csv", "--seconds", "20", "--json", "a.json", *flags.split()]) == 0
+    assert json.loads((tmp_path / "a.json").read_text())["profile"] == "ppg"

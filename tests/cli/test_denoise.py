@@ -7,7 +7,7 @@ import tracemalloc
 import edfio
 import numpy as np
 import pytest
-from patients import beat_times, breathing, denoise, ecg, noisy
+from patients import PULSE, beat_times, breathing, denoise, ecg, noisy, waves
 
 from streamwsf.cli import main
 
@@ -180,3 +180,14 @@ def test_memory_does_not_grow_with_the_recording(tmp_path):
 
     peak(1)  # loads what is imported on first use
     assert peak(120) < 1.3 * peak(30)
+
+
+@pytest.mark.parametrize(("label", "fs", "per_minute"), [("PPG", 15, 72), ("RESP", 5, 15)])
+def test_the_lowest_sample_rates_give_the_rate(tmp_path, label, fs, per_minute):
+    x = waves(beat_times(per_minute, 90), PULSE, fs, 90) if label == "PPG" else breathing(fs, 90, per_minute)
+    rows = np.column_stack([np.arange(len(x)) / fs, noisy(x)])
+    np.savetxt(tmp_path / "in.csv", rows, delimiter=",", header=f"time (s),{label}", comments="")
+    assert run(tmp_path / "in.csv", "-o", tmp_path / "out.csv") == 0
+    assert np.median(load(tmp_path / "out.csv")[f"{label}.rate"][45 * fs : 85 * fs]) == pytest.approx(
+        per_minute, rel=0.05
+    )

@@ -40,9 +40,9 @@ def profile_of(label: str) -> str | None:
 
 
 def split_request(request: str) -> tuple[str, str | None]:
-    """The channel and the profile, if any, of `CHANNEL` or `CHANNEL:PROFILE`."""
+    """The channel and the profile, if any, of `CHANNEL` or `CHANNEL:PROFILE`. The profile may be in any case."""
     channel, colon, profile = request.rpartition(":")
-    return (channel, profile) if colon and profile in PROFILES else (request, None)
+    return (channel, profile.lower()) if colon and profile.lower() in PROFILES else (request, None)
 
 
 def resolve(labels: Sequence[str], request: str) -> tuple[list[int], str | None]:

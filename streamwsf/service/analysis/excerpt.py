@@ -77,7 +77,7 @@ def _choose(layout: Layout, channel: str | None, profile: str | None, has_band: 
     """As for a live run, but only the first channel, and a band makes a channel of no known kind `generic`."""
     requests = () if channel is None else (channel,)
     if profile is not None:
-        choice("profile", profile, tuple(PROFILES))
+        profile = choice("profile", profile.lower(), tuple(PROFILES))
     try:
         groups = choose_channels(layout, requests, profile)
     except InputError:
