@@ -59,6 +59,13 @@ groups:
           summary: "{{ $labels.source }} keeps losing samples."
           note: *note
 
+      - alert: StreamwsfEngineRestarted
+        expr: increase(streamwsf_engine_restarts_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.stream }} had a step of its engine restarted. Please report it, with a recording."
+          note: *note
+
       # A recording does not resume, so this fires until the service restarts.
       - alert: StreamwsfRecordingStopped
         expr: streamwsf_events_total{kind="recording_stopped"} > 0

@@ -112,7 +112,9 @@ class Board(Sink):
             self.streams.pop(name, None)
 
     def add(self, name: str, part: str, chunk: Chunk) -> None:
-        """Rows of `raw`, `denoised` or `model` from a publisher elsewhere."""
+        """Rows of `raw`, `denoised` or `model` from a publisher elsewhere. The page shows no other stream."""
+        if part not in _KEPT_S:
+            return
         if part == "raw":
             self.write_input(name, chunk)
         with self.lock:

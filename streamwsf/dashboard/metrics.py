@@ -6,6 +6,7 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 
 from streamwsf.dashboard.board import Board
+from streamwsf.service.restarts import split_restarts
 
 # These are reported as 0 until they happen, so that increase() sees the first one.
 _EXPECTED_EVENTS = (
@@ -39,7 +40,10 @@ class Metrics:
         gauges = {key: GaugeMetricFamily(*text, labels=("stream", "channel")) for key, text in _CHANNEL_GAUGES.items()}
         lag = GaugeMetricFamily("streamwsf_lag_seconds", "Age of the newest denoised sample.", labels=("stream",))
         hop = SummaryMetricFamily("streamwsf_hop_seconds", "The engines' time for a hop.", labels=("stream",))
+        restarts: dict[str, int] = {}
         for stream in list(board.streams.values()):
+            if stream.source in board.events:  # Of a publisher elsewhere they are not known.
+                restarts[stream.name] = 0
             with board.lock:
                 readings, lag_s = stream.readings(board.clock()), board.lag_s(stream)
             for reading in readings:
@@ -51,6 +55,13 @@ class Metrics:
                 hop.add_metric((stream.name,), stream.hops, stream.engine_s)
         events = CounterMetricFamily("streamwsf_events", "What has happened to a source.", labels=("source", "kind"))
         for name, source in list(board.events.items()):
-            for kind, count in (dict.fromkeys(_EXPECTED_EVENTS, 0) | source.counts.copy()).items():
+            by_stream, by_kind = split_restarts(source.counts.copy())
+            restarts |= by_stream
+            for kind, count in (dict.fromkeys(_EXPECTED_EVENTS, 0) | by_kind).items():
                 events.add_metric((name, kind), count)
-        yield from (*gauges.values(), lag, hop, events)
+        restarted = CounterMetricFamily(
+            "streamwsf_engine_restarts", "Steps that were restarted because their state ran away.", labels=("stream",)
+        )
+        for name, count in restarts.items():
+            restarted.add_metric((name,), count)
+        yield from (*gauges.values(), lag, hop, events, restarted)

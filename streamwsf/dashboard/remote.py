@@ -57,7 +57,7 @@ class Feed:
         if stream == "shape":
             self._board.add_shapes(self._prefix + name, wire.decode_shapes(frames))
         elif stream in wire.SAMPLE_STREAMS:
-            run, seq, chunk = wire.decode_samples(frames)
+            run, seq, chunk = wire.decode_samples(frames, stream)
             if missed := self._tally.check(topic, run, seq)[0]:
                 self._events.note("missed", f"missed {missed} messages of {name}/{stream}.")
             fields = tuple(label.rpartition(".")[2] for label in chunk.layout.channels)

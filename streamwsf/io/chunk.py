@@ -32,6 +32,7 @@ class Layout:
     """What a stream's samples are."""
 
     fs: float
+    """0 for a stream of beats."""
     channels: tuple[str, ...]
     units: tuple[str, ...]
     content: str = ""
@@ -105,6 +106,11 @@ class ChunkQueue:
             self._chunks.append(chunk)
             self._length += len(chunk)
 
+    @property
+    def next_stamp(self) -> float | None:
+        """That of the oldest sample, if there is one."""
+        return float(self._chunks[0].times[0]) if self._chunks else None
+
     def pop(self, count: int) -> Chunk:
         """The oldest `count` samples, which must be there."""
         if count == 0:
@@ -138,7 +144,7 @@ class Publisher(Protocol):
     """A transport's sending side. `send` never waits for a subscriber."""
 
     def send(self, name: str, stream: str, chunk: Chunk) -> None:
-        """Publish on the stream `raw`, `denoised` or `model` of the source `name`."""
+        """Publish on the stream `raw`, `denoised`, `model` or `beats` of the source `name`."""
 
     def retire(self, name: str, stream: str) -> None:
         """Nothing more is coming on this stream."""

@@ -22,7 +22,7 @@ _MOST_TOPICS = 65_536
 
 @dataclass(frozen=True, slots=True)
 class Message:
-    """Consecutive samples of one stream."""
+    """Consecutive samples of one stream. On `beats` a sample is a beat, and `fs` is 0."""
 
     name: str
     samples: NDArray[np.float64]
@@ -59,7 +59,7 @@ class Subscriber:
     Args:
         endpoint: Such as "tcp://127.0.0.1:5556".
         name: The published name to read, or None for all of them.
-        stream: "denoised", "model" or "raw".
+        stream: "denoised", "model", "raw" or "beats".
         key: For CURVE, this client's `.key_secret` file.
         server_key: For CURVE, the publisher's `.key` file.
     """
@@ -118,7 +118,7 @@ class Subscriber:
         if stream != self._stream:
             return None
         try:
-            run, seq, chunk = wire.decode_samples(frames[1:])
+            run, seq, chunk = wire.decode_samples(frames[1:], stream)
         except InputError as error:
             self._events.note("malformed", f"skipped a message. {error}")
             return None

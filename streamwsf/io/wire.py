@@ -1,6 +1,7 @@
 """The ZeroMQ message format, as docs/wire-format.md states it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, Any, NamedTuple
 
@@ -11,7 +12,7 @@ from streamwsf.errors import InputError
 from streamwsf.io.chunk import MAX_CHANNELS, Chunk, Layout
 
 VERSION = 1
-SAMPLE_STREAMS = ("denoised", "model", "raw")
+SAMPLE_STREAMS = ("denoised", "model", "raw", "beats")
 MAX_FRAME_BYTES = 16 * 2**20
 MAX_TIME_S = 1e11  # Above any date in seconds, below today's in milliseconds.
 _SHORT_HEADER_BYTES = 4096
@@ -73,8 +74,8 @@ def encode_samples(run: str, seq: int, chunk: Chunk) -> list[bytes]:
     return [msgspec.json.encode(header), chunk.samples.astype("<f4").tobytes(), chunk.times.astype("<f8").tobytes()]
 
 
-def decode_samples(frames: Sequence[bytes]) -> Message:
-    """Parse the frames that follow the topic. Anything else than a valid message raises InputError."""
+def decode_samples(frames: Sequence[bytes], stream: str = "raw") -> Message:
+    """Parse the frames that follow a topic of this stream. Anything else than a valid message raises InputError."""
     if len(frames) != 3:
         raise InputError(f"A sample message has 4 frames, not {len(frames) + 1}.")
     try:
@@ -89,7 +90,10 @@ def decode_samples(frames: Sequence[bytes]) -> Message:
     if len(header.units) != width:
         raise InputError(f"The header lists {width} channels but {len(header.units)} units.")
     check = _known_layout if len(frames[0]) < _SHORT_HEADER_BYTES else Layout.checked
-    layout = check(header.fs, header.channels, header.units)
+    if stream == "beats" and header.fs == 0:
+        layout = replace(check(1.0, header.channels, header.units), fs=0.0)
+    else:
+        layout = check(header.fs, header.channels, header.units)
     if len(frames[1]) != 4 * header.count * width or len(frames[2]) != 8 * header.count:
         raise InputError(
             f"{header.count} samples of {width} channels take {4 * header.count * width} bytes of float32 and "

@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamwsf import Denoiser
+from streamwsf.engine.profiles import PROFILES
 from streamwsf.engine.results import Block, Component, State, WaveShape
 from streamwsf.errors import InputError
+from streamwsf.io.beats import BEATS
 from streamwsf.io.chunk import Chunk, ChunkQueue, Layout
+from streamwsf.service.beats import BeatRows
 from streamwsf.service.checkpoint import SavedGroup
 from streamwsf.service.sinks import MODEL_FIELDS, Output
 
@@ -55,12 +58,16 @@ class Group:
         self._model_layout = model_layout(layout.fs / self._hop, self._denoised_layout.channels)
         self._settings = repr((layout.fs, labels, units, profile, sorted(overrides.items())))
         self._held = ChunkQueue(self._layout)  # The input that is still inside the engines.
+        self._has_beats = PROFILES[profile].anchored and not self._parts
+        self._beats = BeatRows(columns, layout.fs)
+        self._restarts = 0  # Those of the present engines that an output has told of.
         self._last_input: float | None = None
         self._silent_rows = 0
         self._silent_until = -math.inf
 
     def announce(self) -> Output:
-        return self._model_only(Chunk.empty(self._model_layout))
+        output = self._model_only(Chunk.empty(self._model_layout))
+        return replace(output, beats=Chunk.empty(BEATS)) if self._has_beats else output
 
     def process(self, chunk: Chunk) -> Output | None:
         """Take one or more samples of all the source's channels."""
@@ -75,6 +82,7 @@ class Group:
         """Give out the samples still held, and be ready for a new run."""
         output = self._output([denoiser.flush() for denoiser in self._denoisers], None, 0.0)
         self._denoisers = [self._new_denoiser() for _ in self._columns]
+        self._beats, self._restarts = BeatRows(self._columns, self._layout.fs), 0
         return output
 
     def save(self) -> SavedGroup:
@@ -91,8 +99,9 @@ class Group:
         # Enough of a gap to push out all that they held, whose stamps are gone, and to end on a hop.
         missing = max(round(lost_s * self._layout.fs), denoisers[0].delay_samples)
         missing += -(held + missing) % self._hop
-        given = [len(denoiser.process(np.full(missing, np.nan))) for denoiser in denoisers]
-        inside = held + missing - given[0]
+        given, *_ = [denoiser.process(np.full(missing, np.nan)) for denoiser in denoisers]
+        inside = held + missing - len(given)
+        self._beats = BeatRows(self._columns, self._layout.fs, first_sample=given.start + held + missing)
         stamps = first_stamp - np.arange(inside, 0, -1) / self._layout.fs
         self._held.push(Chunk(self._layout, np.full((inside, len(denoisers)), np.nan), stamps))
         self._denoisers = denoisers
@@ -137,7 +146,13 @@ class Group:
         if len(model) and model.times[0] <= self._silent_until:
             # These moments were already reported as silent, and a stream's time must not run backwards.
             model = model[model.times > self._silent_until]
-        return Output(self._name, raw, denoised, model, tuple(blocks), shapes, engine_s, len(raw) // self._hop)
+        beats = self._beats.of(blocks, raw.times, self._held.next_stamp, self.pace) if self._has_beats else None
+        restarts = sum(denoiser.restarts for denoiser in self._denoisers) - self._restarts
+        self._restarts += restarts
+        hops = len(raw) // self._hop
+        return Output(
+            self._name, raw, denoised, model, tuple(blocks), shapes, engine_s, hops, beats=beats, restarts=restarts
+        )
 
     def _wave_shapes(self) -> dict[str, WaveShape]:
         pairs = zip(self._layout.channels, self._denoisers, strict=True)

@@ -16,6 +16,7 @@ from streamwsf.service.clock_map import SAME_CLOCK_S, ClockMap
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.group import Group, no_signal
 from streamwsf.service.live_timeline import LiveTimeline
+from streamwsf.service.restarts import note_restarts
 from streamwsf.service.sinks import Output, Sink
 from streamwsf.service.timeline import MAX_GAP_S, Timeline
 from streamwsf.service.waiting import ROWS_PER_S, stand_ins
@@ -229,11 +230,14 @@ class Pipeline:
     def _write(self, outputs: Iterable[Output | None]) -> None:
         for output in outputs:
             if output is not None:
+                if output.restarts:
+                    note_restarts(self.events, output.name, output.restarts)
                 for sink in self._sinks:
                     sink.write(self._on_our_clock(output) if sink.on_our_clock else output)
 
     def _on_our_clock(self, output: Output) -> Output:
-        denoised, model = (
-            Chunk(c.layout, c.samples, self._clock_map.move(c.times)) for c in (output.denoised, output.model)
-        )
-        return replace(output, denoised=denoised, model=model)
+        def moved(chunk: Chunk) -> Chunk:
+            return Chunk(chunk.layout, chunk.samples, self._clock_map.move(chunk.times))
+
+        beats = None if output.beats is None else moved(output.beats)
+        return replace(output, denoised=moved(output.denoised), model=moved(output.model), beats=beats)

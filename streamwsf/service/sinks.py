@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 MODEL_FIELDS = ("order", "rate", "quality", "state")
 """The model stream's columns for each channel, named after the fields of a block."""
 
+OUTPUT_STREAMS = ("denoised", "model", "beats")
 SHAPE_EVERY_S = 1.0
 
 
@@ -38,13 +39,17 @@ class Output:
     """The engines took `engine_s` for this many hops."""
     stand_in: bool = False
     """The source has yet to describe itself: the channels are a guess, and only `model` means anything."""
+    beats: Chunk | None = None
+    """The beats in these samples, if there are any. In the first output it is empty, unless there never will be any."""
+    restarts: int = 0
+    """Steps that the engines have restarted since the last output."""
 
 
 class Sink:
     """A receiver of every source's output. It is called on the thread that serves them all, so it must not wait."""
 
     on_our_clock = False
-    """Whether `write` needs its denoised and model timestamps on this machine's LSL clock, and not the source's."""
+    """Whether `write` needs the timestamps that it publishes on this machine's LSL clock, and not the source's."""
 
     def write_input(self, name: str, chunk: Chunk) -> None:
         """A source's samples as they arrive, with all of its channels."""
@@ -57,7 +62,7 @@ class Sink:
 
 
 class StreamSink(Sink):
-    """The denoised and model streams, on any transport."""
+    """The denoised, model and beats streams, on any transport."""
 
     def __init__(self, publisher: Publisher) -> None:
         self._publisher = publisher
@@ -66,9 +71,11 @@ class StreamSink(Sink):
         if not output.stand_in:
             self._publisher.send(output.name, "denoised", output.denoised)
         self._publisher.send(output.name, "model", output.model)
+        if output.beats is not None:
+            self._publisher.send(output.name, "beats", output.beats)
 
     def retire(self, name: str) -> None:
-        for stream in ("denoised", "model"):
+        for stream in OUTPUT_STREAMS:
             self._publisher.retire(name, stream)
 
 

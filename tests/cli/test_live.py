@@ -3,7 +3,7 @@
 import json
 import signal
 from collections import defaultdict
-from dataclasses import fields
+from dataclasses import astuple, fields
 from itertools import islice
 
 import numpy as np
@@ -108,7 +108,7 @@ def simulated():
         pytest.param(LSL_DEVICE, "simulated", signal.SIGTERM, id="lsl-simulated"),
     ],
 )
-def test_an_ecg_comes_back_denoised_on_both_transports(
+def test_an_ecg_comes_back_denoised_with_its_beats_on_both_transports(
     script, recording, stop, request, python, name, endpoint, zmq_socket, lsl_inlet, tmp_path
 ):
     x, fs = request.getfixturevalue(recording)
@@ -118,7 +118,7 @@ def test_an_ecg_comes_back_denoised_on_both_transports(
     subscriber = Subscriber(zmq_socket(zmq.SUB), endpoint, name)
     device = python("-c", script, name, tmp_path / "ecg.npz")
     service = python("-m", "streamwsf", "run", device.stdout.readline().strip(), "--lsl", "--zmq", endpoint)
-    inlets = {stream: lsl_inlet(f"{name}-{stream}") for stream in ("denoised", "model")}
+    inlets = {stream: lsl_inlet(f"{name}-{stream}") for stream in ("denoised", "model", "beats")}
     sent_at = pylsl.local_clock()
     print(file=device.stdin, flush=True)
     np.testing.assert_array_equal(subscriber.read("raw", len(x))[1][:, 0], x)
@@ -138,7 +138,11 @@ def test_an_ecg_comes_back_denoised_on_both_transports(
     model = offline(*model_fields)[hop_ends]
     assert (model[:, 3] == State.LOCKED).mean() > 0.6
     assert np.median(model[:, 0]) > 5
+    beats = np.vstack([np.column_stack(astuple(block.beats)) for block in blocks])
+    assert len(beats) == pytest.approx(len(x) / fs * np.nanmedian(model[:, 1]) / 60, rel=0.15)
+    beat_rows = np.column_stack([np.zeros(len(beats)), beats[:, 1:]]).astype("f4")
     expected = {
+        "beats": (beat_rows, times[0] + beats[:, 0] / fs, 0, ["channel", "interval_s", "usual", "confidence"]),
         "denoised": (offline("denoised"), times, fs, ["MLII"]),
         "model": (model, times[hop_ends], fs / denoiser.hop_samples, [f"MLII.{field}" for field in model_fields]),
     }

@@ -3,12 +3,14 @@ import json
 import mimetypes
 import socket
 import tracemalloc
+from contextlib import closing
 from types import SimpleNamespace
 from urllib.parse import quote
 from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import pytest
+import zmq
 from hypothesis import given
 from hypothesis import strategies as st
 from patients import denoise
@@ -18,8 +20,10 @@ from streamwsf.cli.dashboard import with_default_port
 from streamwsf.dashboard import server
 from streamwsf.dashboard.board import Board
 from streamwsf.dashboard.history import History
+from streamwsf.dashboard.remote import Feed
 from streamwsf.errors import InputError
-from streamwsf.io import simulator
+from streamwsf.io import simulator, wire
+from streamwsf.io.beats import BEATS
 from streamwsf.io.chunk import Chunk, Layout, join
 from streamwsf.io.events import Events
 from streamwsf.service.config import SourceConfig
@@ -183,3 +187,17 @@ def test_the_pages_media_types_do_not_depend_on_the_system(monkeypatch):
         for path, media_type in expected.items():
             with build_opener(ProxyHandler({})).open(url + path, timeout=30) as response:
                 assert response.headers.get_content_type() == media_type
+
+
+def test_beats_from_a_publisher_elsewhere_are_no_fault(zmq_socket, endpoint, wait_for):
+    publisher, board = zmq_socket(zmq.XPUB), Board()
+    publisher.bind(endpoint)
+    with closing(Feed(board, endpoint, None, qualified=False)) as feed:
+        feed.read()
+        publisher.recv()
+        for name, stream, layout in [("a", "beats", BEATS), ("b", "raw", Layout(250.0, tuple("wxyz"), ("",) * 4))]:
+            chunk = Chunk(layout, np.ones((1, 4)), np.ones(1))
+            publisher.send_multipart([wire.topic(name, stream), *wire.encode_samples("r", 0, chunk)])
+        wait_for(lambda: feed.read() and "b" in board.streams)
+    assert list(board.streams) == ["b"]
+    assert not board.events[endpoint].counts["malformed"]

@@ -6,6 +6,7 @@ import zmq
 
 from streamwsf import InputError, Subscriber
 from streamwsf.io import wire
+from streamwsf.io.beats import BEATS
 from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.service.limits import raise_descriptor_limit
 
@@ -70,3 +71,18 @@ def test_a_process_can_hold_hundreds_of_subscriptions(publisher, endpoint):
             publisher.recv()
         send(publisher, "bed399")
         assert subscribers[-1].receive(30).name == "bed399"
+
+
+def test_beats_have_no_rate_and_no_other_stream_may_lack_one(publisher, endpoint):
+    beats = Chunk(BEATS, np.array([[1, np.nan, 1, 0.5], [0, 0.75, 0, 1]]), np.array([7.0, 7.5]))
+    with Subscriber(endpoint, "a", "beats") as subscriber, Subscriber(endpoint, "a", "raw") as raw:
+        publisher.recv()
+        publisher.recv()
+        for stream in ("raw", "beats"):
+            publisher.send_multipart([wire.topic("a", stream), *wire.encode_samples("r", 0, beats)])
+        send(publisher, "a", "raw", seq=1)
+        message = subscriber.receive(30)
+        assert raw.receive(30).fs == 250
+    assert (message.fs, message.channels) == (0, ("channel", "interval_s", "usual", "confidence"))
+    np.testing.assert_array_equal(message.samples, beats.samples)
+    np.testing.assert_array_equal(message.times, beats.times)

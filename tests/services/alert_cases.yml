@@ -124,3 +124,18 @@ tests:
             exp_annotations:
               summary: bed1 is no longer recorded. Check the disk, then restart the service.
               note: Technical alert, not a clinical alarm.
+
+  - interval: 5s
+    input_series:
+      - {series: 'streamwsf_engine_restarts_total{stream="bed1-ppg"}', values: 0x11 1x240}
+      - {series: 'streamwsf_engine_restarts_total{stream="bed1-ecg"}', values: 0x252}
+    alert_rule_test:
+      - {alertname: StreamwsfEngineRestarted, eval_time: 55s, exp_alerts: []}
+      - alertname: StreamwsfEngineRestarted
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: bed1-ppg}
+            exp_annotations:
+              summary: bed1-ppg had a step of its engine restarted. Please report it, with a recording.
+              note: Technical alert, not a clinical alarm.
+      - {alertname: StreamwsfEngineRestarted, eval_time: 20m, exp_alerts: []}

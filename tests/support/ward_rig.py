@@ -103,7 +103,7 @@ def listening(endpoint, keys=None):
                 if stream == "shape":
                     heard.send_shapes(name, wire.decode_shapes(frames[1:]))
                 else:
-                    run, seq, chunk = wire.decode_samples(frames[1:])
+                    run, seq, chunk = wire.decode_samples(frames[1:], stream)
                     heard.numbers[name, stream].append((run, seq))
                     heard.send(name, stream, chunk)
 

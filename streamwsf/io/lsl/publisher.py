@@ -11,11 +11,12 @@ from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.lsl import library
 from streamwsf.io.lsl.relay import Relay
+from streamwsf.io.units import symbol
 
 log = logging.getLogger(__name__)
 
 _LINGER_S = 0.3  # An outlet drops what it has not sent when it closes, and cannot say when it is done.
-_BUFFER_S = 60  # What a stalled consumer may fall behind.
+_BUFFER_S = 60  # What a stalled consumer may fall behind. For a stream with no rate, liblsl counts hundreds of rows.
 # liblsl reads a timestamp of 0 as "now" and -1 as "one step on". A nanosecond later is taken as it is.
 _RESERVED_TIMES = {0.0: 1e-9, -1.0: -1.0 + 1e-9}
 
@@ -23,7 +24,7 @@ _RESERVED_TIMES = {0.0: 1e-9, -1.0: -1.0 + 1e-9}
 def _for_mne(units: tuple[str, ...]) -> list[str]:
     """mne-lsl takes microvolts with a mu for volts, and every channel for volts if one has no unit."""
     blank = "unknown" if any(units) else ""
-    return ["uV" if unit in ("\N{MICRO SIGN}V", "\N{GREEK SMALL LETTER MU}V") else unit or blank for unit in units]
+    return [symbol(unit) or blank for unit in units]
 
 
 class LslPublisher:

@@ -3,6 +3,7 @@
 import functools
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Concatenate, ParamSpec, Protocol
@@ -17,7 +18,9 @@ from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.events import Events
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.group import no_signal
+from streamwsf.service.sinks import OUTPUT_STREAMS
 from streamwsf.service.timeline import MAX_GAP_S
+from streamwsf.service.ward.handover import Handover
 from streamwsf.service.ward.messages import Checkpoint, Samples, Shapes
 
 log = logging.getLogger(__name__)
@@ -73,6 +76,7 @@ class Bed:
         self._outlets = outlets
         self._on_node_clock = source.address.kind == "lsl"
         self._streams: dict[tuple[str, str], _Stream] = {}
+        self._handovers: defaultdict[str, Handover] = defaultdict(Handover)
         self._saved: tuple[bytes, float] | None = None
         self._ended = False
 
@@ -100,11 +104,15 @@ class Bed:
         """`clock_offset_s` turns the worker's LSL clock into the ward's."""
         if self._ended:
             return
-        run, seq, chunk = wire.decode_samples(message.frames)
+        run, seq, chunk = wire.decode_samples(message.frames, message.stream)
         if self._on_node_clock and clock_offset_s:
             chunk = replace(chunk, times=chunk.times + clock_offset_s)
         if message.stream == "raw":
             self._send(message.name, "raw", chunk)
+            return
+        if message.stream == "beats":
+            if len(beats := self._handovers[message.name].new_beats(run, chunk)):
+                self._send(message.name, "beats", beats)
             return
         if message.stand_in and not all(known.stand_in for known in self._streams.values()):
             return  # A new worker's guess at the channels, where the ward knows them.
@@ -133,7 +141,8 @@ class Bed:
 
     @_alone
     def retire(self, name: str) -> None:
-        for part in ("denoised", "model"):
+        self._handovers.pop(name, None)
+        for part in OUTPUT_STREAMS:
             self._streams.pop((name, part), None)
             for outlet in self._outlets:
                 outlet.retire(name, part)

@@ -49,7 +49,7 @@ class Pulse(_Message):
 class Samples(_Message):
     bed: str
     name: str
-    stream: Literal["raw", "denoised", "model"]
+    stream: Literal["raw", "denoised", "model", "beats"]
     stand_in: bool
     frames: list[bytes]
     """As `wire.encode_samples` makes them."""

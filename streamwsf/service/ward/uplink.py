@@ -29,6 +29,8 @@ class Uplink(Sink):
     def write(self, output: Output) -> None:
         self._send(output.name, "denoised", output.denoised)
         self._send(output.name, "model", output.model, output.stand_in)
+        if output.beats is not None:
+            self._send(output.name, "beats", output.beats)
         now = time.monotonic()
         if output.wave_shapes is not None and now >= self._shape_at.get(output.name, now):
             self._shape_at[output.name] = now + SHAPE_EVERY_S
@@ -39,7 +41,7 @@ class Uplink(Sink):
         self._link.send(Retire(self._bed, name))
 
     def _send(
-        self, name: str, stream: Literal["raw", "denoised", "model"], chunk: Chunk, stand_in: bool = False
+        self, name: str, stream: Literal["raw", "denoised", "model", "beats"], chunk: Chunk, stand_in: bool = False
     ) -> None:
         if len(chunk):
             frames = wire.encode_samples(self._run, self._sent[name, stream], chunk)

@@ -4,6 +4,7 @@ from ward_rig import FS, Heard, ecg
 
 from streamwsf import State
 from streamwsf.io import wire
+from streamwsf.io.beats import BEATS
 from streamwsf.io.chunk import Chunk
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.group import model_layout, no_signal
@@ -75,3 +76,20 @@ def test_a_source_whose_clock_was_set_back_during_a_move_is_still_published(bed,
 def test_only_stamps_from_a_nodes_clock_are_put_on_the_wards(heard, source, stamp):
     Bed(SourceConfig(source), [heard]).forward(message("model", "first", 0, locked(5.0)), 100.0, 0.0)
     assert heard.all("bed", "model").times.tolist() == [stamp]
+
+
+def beats(*channels_and_times):
+    channels, times = np.transpose(channels_and_times)
+    return Chunk(BEATS, np.column_stack([channels, np.ones((len(times), 3))]), times)
+
+
+def test_a_move_neither_repeats_a_beat_nor_fills_its_gap_with_any(bed, heard):
+    bed.forward(message("beats", "first", 0, beats((0, 99.0), (1, 99.01), (0, 100.0))), 0.0, 0.0)
+    bed.orphan()
+    bed.cover(3.0)
+    bed.forward(message("beats", "moved", 0, beats((0, 99.002), (1, 99.012))), 0.0, 3.0)
+    bed.forward(message("beats", "moved", 1, beats((0, 100.002), (1, 100.01), (0, 101.0))), 0.0, 3.0)
+    bed.forward(message("beats", "moved", 2, beats((0, 97.0))), 0.0, 4.0)  # The source's clock was set back,
+    bed.forward(message("beats", "again", 0, beats((0, 5.0))), 0.0, 9.0)  # and again during a move.
+    assert heard.all("bed", "beats").times.tolist() == [99.0, 99.01, 100.0, 100.01, 101.0, 97.0, 5.0]
+    assert not bed.failed

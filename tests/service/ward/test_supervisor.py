@@ -89,6 +89,8 @@ def test_the_beds_of_a_node_that_falls_silent_move_and_their_lsl_inlets_follow(n
             moved_at = pylsl.local_clock()
             wait_for(lambda: any(stamp > moved_at for stamp in inlet.pull_chunk(0.1)[1]))
             inlet.close_stream()
+            back_at = heard.all(name, "denoised").times[-1]
+            wait_for(lambda: any(chunk.times[-1] > back_at for _, chunk in heard.chunks[name, "beats"][:]))
     moved, other = (heard.all(each, "denoised") for each in names)
     for denoised in (moved, other):
         np.testing.assert_allclose(np.diff(denoised.times), 1 / FS, rtol=1e-6)
@@ -98,6 +100,10 @@ def test_the_beds_of_a_node_that_falls_silent_move_and_their_lsl_inlets_follow(n
     during = model.samples[(model.times >= gap[0]) & (model.times <= gap[-1]), 3]
     assert set(during) == {State.NO_SIGNAL}
     assert len(during) == pytest.approx(len(gap) * model.layout.fs / FS, abs=2)
+    beats, unbroken = (heard.all(each, "beats").times for each in names)
+    assert not ((beats >= gap[0]) & (beats <= gap[-1])).any()
+    assert (np.diff(beats) > 0.2).all()
+    assert abs(beats[-1] - unbroken).min() < 0.05
     assert not cluster.workers
 
 
