@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -20,6 +21,7 @@ def denoise(
     *,
     output: Annotated[Path, Parameter(name=("--output", "-o"))],
     engine: EngineFlags = DEFAULTS,
+    beats: Path | None = None,
     plot: Path | None = None,
 ) -> None:
     """Denoise a recording with the live engine, at full speed.
@@ -30,6 +32,8 @@ def denoise(
         A recording.
     output
         The file to write: CSV, or EDF+ if it ends with `.edf`.
+    beats
+        Write each heartbeat, pulse or breath to this file: CSV, or WFDB annotations with a suffix such as `.qrs`.
     plot
         Draw the recording before and after in this PNG, SVG or PDF file.
     """
@@ -39,6 +43,7 @@ def denoise(
     from streamwsf.io.chunk import Chunk, Layout
     from streamwsf.io.files import read_file
     from streamwsf.io.writers import edf, figures, safely, table
+    from streamwsf.io.writers.beats import check_name, is_table, writing_beats
     from streamwsf.service.batch import denoise_recording
     from streamwsf.service.config import build_config
     from streamwsf.service.overview import Overview
@@ -46,7 +51,9 @@ def denoise(
     write = {".csv": table.write_csv, ".edf": edf.write_edf}.get(output.suffix.lower())
     if write is None:
         raise InputError(f"Cannot tell what to write to {output}. End its name with .csv or .edf.")
-    safely.check_outputs(file, [output] if plot is None else [output, plot])
+    safely.check_outputs(file, [path for path in (output, beats, plot) if path is not None])
+    if beats is not None:
+        check_name(beats)
     if plot is not None:
         figures.check_figure(plot)
     (config,) = build_config({"source": [{"input": str(file.absolute()), **engine.as_keys()}]}).sources
@@ -74,8 +81,11 @@ def denoise(
                 overview.add(chunk)
             yield chunk
 
-    with safely.whole_or_nothing(output) as draft, stop_on_signal() as stopped, bar:
-        write(draft, watched(denoise_recording(config, read_file(file, config.fs, config.channels))))
+    beats_file = nullcontext() if beats is None else writing_beats(beats)
+    with beats_file as write_beats, safely.whole_or_nothing(output) as draft, stop_on_signal() as stopped, bar:
+        write(draft, watched(denoise_recording(config, read_file(file, config.fs, config.channels), write_beats)))
+    if beats is not None and is_table(beats):
+        safely.save_clock(beats, layout.start)
     if write is table.write_csv:
         safely.save_clock(output, layout.start)
         if layout.notes:

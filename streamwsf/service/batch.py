@@ -6,6 +6,8 @@ from dataclasses import replace
 
 from streamwsf.io.chunk import Chunk, Layout, Recording
 from streamwsf.io.events import Events
+from streamwsf.io.writers.beats import WriteBeats
+from streamwsf.service.beat_order import BeatOrder
 from streamwsf.service.columns import Table
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.pipeline import Pipeline
@@ -15,10 +17,13 @@ from streamwsf.service.sinks import Output, Sink
 class _Ends(Sink):
     """The pipeline's source and its sink."""
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, write_beats: WriteBeats | None) -> None:
         self._recording = recording
         self._table = Table()
         self._input: Layout | None = None
+        self._write_beats = write_beats
+        self._beats = BeatOrder()
+        self._checked = False
         self.rows: list[Chunk] = []
 
     def read(self) -> Chunk:
@@ -31,16 +36,28 @@ class _Ends(Sink):
         self._recording.close()
 
     def write(self, output: Output) -> None:
+        if self._write_beats is not None:
+            self._beats.add(output)
         if (rows := self._table.add(output)) is not None and self._input is not None:
             layout = replace(rows.layout, start=self._input.start, notes=self._input.notes)
             self.rows.append(Chunk(layout, rows.samples, rows.times))
 
+    def pass_on_beats(self, ended: bool) -> None:
+        if self._write_beats is not None and self._input is not None:
+            if not self._checked:
+                self._checked = True
+                self._beats.check()
+            self._write_beats(self._input, self._beats.pop(ended))
 
-def denoise_recording(config: SourceConfig, recording: Recording) -> Iterator[Chunk]:
+
+def denoise_recording(
+    config: SourceConfig, recording: Recording, write_beats: WriteBeats | None = None
+) -> Iterator[Chunk]:
     """The rows of `columns.Table`, a bounded piece at a time, with the recording's start and annotations."""
-    with closing(_Ends(recording)) as ends:
+    with closing(_Ends(recording, write_beats)) as ends:
         pipeline = Pipeline(config, ends, Events(config.output_name), [ends])
         while not pipeline.ended:
             pipeline.step(0.0)
+            ends.pass_on_beats(pipeline.ended)
             ready, ends.rows = ends.rows, []
             yield from ready

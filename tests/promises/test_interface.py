@@ -8,14 +8,16 @@ import pytest
 
 import streamwsf
 from streamwsf.cli import main
+from streamwsf.io import wire
 from streamwsf.service import config
 
 MEMBERS = {
     "Analysis": "band_hz baseline components criterion denoised fs method noise_variance orders "
     "orders_by_criterion window_s",
-    "Block": "amplitude baseline components denoised model order phase quality rate start state",
+    "Beats": "confidence interval_s sample usual",
+    "Block": "amplitude baseline beats components denoised model order phase quality rate start state",
     "Component": "amplitude model order phase rate",
-    "Denoiser": "delay_samples flush from_bytes fs hop_samples process to_bytes wave_shape",
+    "Denoiser": "delay_samples flush from_bytes fs hop_samples process restarts to_bytes wave_shape",
     "FittedComponent": "amplitude coefficients curves cycle model offset order phase rate",
     "Message": "channels fs missed name restarted samples times units",
     "Subscriber": "close receive",
@@ -32,7 +34,7 @@ FLAGS = {
     "wang-c window-s",
     "dashboard": "listen server-key zmq-key",
     "demo": "dashboard no-dashboard seconds",
-    "denoise": f"{ENGINE} output plot",
+    "denoise": f"{ENGINE} beats output plot",
     "replay": "channel fs lan lsl name seconds zmq zmq-allow zmq-key",
     "run": f"{ENGINE} config dashboard lan lsl name record seconds server-key zmq zmq-allow zmq-key",
     "streams": "lan",
@@ -73,6 +75,10 @@ def test_their_arguments(name):
 def test_the_flags(command, capsys):
     assert main([command, "--help"]) == 0
     assert set(re.findall(r"^\W+ --([a-z-]+)", capsys.readouterr().out, re.MULTILINE)) == set(FLAGS[command].split())
+
+
+def test_the_streams_that_a_subscriber_reads():
+    assert set(wire.SAMPLE_STREAMS) == {"beats", "denoised", "model", "raw"}
 
 
 def test_the_configuration_keys():

@@ -1,6 +1,7 @@
 """A saved example of each format. What users stored must open in every later release, so these files never change."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,10 @@ import pytest
 from streamwsf import Denoiser, State
 from streamwsf.cli import main
 from streamwsf.io import wire
-from streamwsf.io.chunk import join
+from streamwsf.io.beats import BEATS
+from streamwsf.io.chunk import Chunk, Layout, join
 from streamwsf.io.files import read_file
+from streamwsf.io.writers.beats import writing_beats
 from streamwsf.service.config import load_config
 
 SAVED = Path(__file__).parent / "saved"
@@ -66,6 +69,35 @@ def test_a_sample_message_is_read_and_written_byte_for_byte():
     np.testing.assert_array_equal(chunk.samples, [[1.5, -2], [np.nan, 4]])
     assert chunk.times.tolist() == [10, 10 + 1 / 360]
     assert [wire.topic("bed/1", "denoised"), *wire.encode_samples(run, seq, chunk)] == [topic, *frames]
+
+
+SOME_BEATS = Chunk(BEATS, np.array([[0, np.nan, 1, 0.75], [1, 0.8125, 0, 0.5]]), np.array([10.25, 10.5]))
+
+
+def test_a_beats_message_is_read_and_written_byte_for_byte():
+    topic, *frames = (bytes.fromhex(line) for line in (SAVED / "beats-1.hex").read_text().split())
+    run, seq, chunk = wire.decode_samples(frames, "beats")
+    assert (wire.parse_topic(topic), run, seq) == (("bed1", "beats"), "9f2c41d7", 7)
+    assert (chunk.layout.fs, chunk.layout.channels) == (0, ("channel", "interval_s", "usual", "confidence"))
+    np.testing.assert_array_equal(chunk.samples, SOME_BEATS.samples)
+    np.testing.assert_array_equal(chunk.times, SOME_BEATS.times)
+    assert [wire.topic("bed1", "beats"), *wire.encode_samples(run, seq, SOME_BEATS)] == [topic, *frames]
+
+
+@pytest.mark.parametrize("name", ["beats-1.csv", "beats-1.qrs"])
+def test_a_file_of_beats_is_written_byte_for_byte(name, tmp_path):
+    with writing_beats(tmp_path / name) as write:
+        write(Layout(360.0, ("II", "V"), ("mV", "mV")), SOME_BEATS)
+    assert (tmp_path / name).read_bytes() == (SAVED / name).read_bytes()
+
+
+def test_a_clock_file_is_read_and_written_again(tmp_path):
+    shutil.copy(SAVED / "denoised-1.csv", tmp_path / "in.csv")
+    shutil.copy(SAVED / "clock-1.csv.json", tmp_path / "in.csv.json")
+    assert str(next(read_file(tmp_path / "in.csv")).layout.start) == "2024-03-05T14:07:01.250000+01:00"
+    assert main(["denoise", str(tmp_path / "in.csv"), "-o", str(tmp_path / "out.csv")]) == 0
+    written, saved = (json.loads(path.read_text()) for path in (tmp_path / "out.csv.json", SAVED / "clock-1.csv.json"))
+    assert written.items() >= saved.items()
 
 
 def keys_and_types(value, path=""):

@@ -17,7 +17,7 @@ def check_outputs(file: Path, outputs: Sequence[Path]) -> None:
     stems = {file.parent / file.stem, file}
     inputs = [file, *(Path(f"{stem}{suffix}") for stem in stems for suffix in _RECORD_SUFFIXES)]
     for at, path in enumerate(outputs):
-        with _explained(path):
+        with explained(path):
             if any(_same(path, other) for other in inputs):
                 raise InputError(f"{path} is the recording, or a part of it. Write to another file.")
             if any(_same(path, other) for other in outputs[:at]):
@@ -31,7 +31,8 @@ def _same(one: Path, other: Path) -> bool:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def explained(path: Path) -> Iterator[None]:
+    """The system's refusal to write `path`, as an InputError."""
     try:
         yield
     except OSError as error:
@@ -40,7 +41,7 @@ def _explained(path: Path) -> Iterator[None]:
 
 def save_clock(table: Path, start: ClockTime | None) -> None:
     """Say beside a CSV when its time 0 was, if that is known."""
-    with _explained(clock_file(table)):
+    with explained(clock_file(table)):
         write_clock(table, 0.0, start)
 
 
@@ -48,7 +49,7 @@ def save_clock(table: Path, start: ClockTime | None) -> None:
 def whole_or_nothing(path: Path) -> Iterator[Path]:
     """A path to write to, which becomes `path` if the block ends well and is removed if not."""
     draft = path.with_name(f".{secrets.token_hex(4)}.part{path.suffix}")
-    with _explained(path):
+    with explained(path):
         try:
             yield draft
             os.replace(draft, path)

@@ -13,12 +13,16 @@ _ROWS = 8192
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def header(labels: Sequence[str]) -> bytes:
+def text_cells(labels: Sequence[str]) -> str:
     """A spreadsheet would run a cell that starts like a formula, so an apostrophe goes before such a label."""
     cells = [f"'{label}" if label.startswith(_FORMULA_STARTS) else label for label in labels]
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(["time", *(" ".join(cell.splitlines()) for cell in cells)])
-    return text.getvalue().encode(errors="replace")
+    csv.writer(text, lineterminator="").writerow([" ".join(cell.splitlines()) for cell in cells])
+    return text.getvalue()
+
+
+def header(labels: Sequence[str]) -> bytes:
+    return f"{text_cells(['time', *labels])}\n".encode(errors="replace")
 
 
 def rows(chunk: Chunk) -> bytes:

@@ -1,0 +1,62 @@
+"""Beats in WFDB's annotation format.
+
+An annotation is a little-endian word: a code in the top six bits, and the samples since the last one in the other ten.
+"""
+
+import struct
+
+import numpy as np
+
+from streamwsf.errors import InputError
+from streamwsf.io.chunk import Chunk, Layout
+
+_NULL, _NORMAL, _UNCLASSIFIED, _NOTE, _SKIP, _CHANNEL, _TEXT = 0, 1, 13, 22, 59, 62, 63
+_MOST_STEP = 2**10 - 1
+_MOST_SKIP = 2**31 - 1
+_LAST_CHANNEL = 255
+
+
+class Annotations:
+    """`N` for a usual beat and `Q` for any other, at the recording's nearest sample."""
+
+    def __init__(self, recording: Layout) -> None:
+        self._fs = recording.fs
+        self._sample = self._channel = 0
+
+    def start(self) -> bytes:
+        """The sample rate, as a note at sample 0. A null annotation there ends such notes."""
+        text = f"## time resolution: {np.format_float_positional(self._fs, trim='-')}".encode()
+        note = _word(_NOTE, 0) + _word(_TEXT, len(text)) + text + bytes(len(text) % 2)
+        return note + _skip(-1) + _word(_NULL, 1)
+
+    def rows(self, beats: Chunk) -> bytes:
+        out = bytearray()
+        for time, (channel, _, usual, _) in zip(beats.times.tolist(), beats.samples.tolist(), strict=True):
+            if channel > _LAST_CHANNEL:
+                raise InputError(
+                    f"WFDB annotations number channels up to {_LAST_CHANNEL}, and one with beats is {channel:.0f}. "
+                    "End the name after --beats with .csv."
+                )
+            sample = round(time * self._fs)
+            step, self._sample = sample - self._sample, sample
+            while not 0 <= step <= _MOST_STEP:
+                skipped = min(max(step, -_MOST_SKIP), _MOST_SKIP)
+                out += _skip(skipped)
+                step -= skipped
+            out += _word(_NORMAL if usual else _UNCLASSIFIED, step)
+            if channel != self._channel:  # It holds for later annotations too.
+                self._channel = int(channel)
+                out += _word(_CHANNEL, self._channel)
+        return bytes(out)
+
+    def end(self) -> bytes:
+        return _word(_NULL, 0)
+
+
+def _word(code: int, value: int) -> bytes:
+    return struct.pack("<H", code << 10 | value)
+
+
+def _skip(samples: int) -> bytes:
+    """The count follows in 32 bits, the upper half first."""
+    return _word(_SKIP, 0) + struct.pack("<hH", samples >> 16, samples & 0xFFFF)
