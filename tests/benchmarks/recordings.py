@@ -43,8 +43,8 @@ def read_record(path: Path, start_s: float, seconds: float | None) -> Record:
     return Record(path.name, whole.fs, start_s, highpass(x, whole.fs, 0.5), at[use], labels[use])
 
 
-def read_noises(folder: Path) -> dict[str, wfdb.Record]:
-    return {kind: wfdb.rdrecord(str(folder / name), channels=[0]) for kind, name in RECORDED_NOISES.items()}
+def read_noises(folder: Path, channel: int = 0) -> dict[str, wfdb.Record]:
+    return {kind: wfdb.rdrecord(str(folder / name), channels=[channel]) for kind, name in RECORDED_NOISES.items()}
 
 
 def noisy(record: Record, kind: str, snr_db: float, recorded: dict[str, wfdb.Record]) -> np.ndarray:

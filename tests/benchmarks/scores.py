@@ -5,6 +5,7 @@ from recordings import ECG_ABOVE_HZ, Record, highpass
 
 SETTLE_S, TAIL_S = 20, 2  # left out at the ends, for every method
 RATE_S = 8
+MATCH_S = 0.15
 
 
 def scored(record: Record) -> slice:
@@ -46,10 +47,32 @@ def ventricular_beats_kept(record: Record, denoised):
 
 def rate_hits(record: Record, rate):
     """For each second, whether the rate is within 10 % or 5 a minute of the annotated one. No reading is a miss."""
-    part, hits = scored(record), []
-    for at in range(part.start, part.stop, round(record.fs)):
-        recent = record.beats[(record.beats > at - RATE_S * record.fs) & (record.beats <= at)]
-        if len(recent) > 1:
-            true = 60 * record.fs / np.diff(recent).mean()
-            hits.append(abs(rate[at] - true) <= max(5, 0.1 * true))
-    return np.array(hits, bool)
+    part = scored(record)
+    verdicts = (_rate_right(record, rate, at) for at in range(part.start, part.stop, round(record.fs)))
+    return np.array([verdict for verdict in verdicts if verdict is not None], bool)
+
+
+def rates_given(record: Record, rate):
+    """The sample of each second that has a rate, and whether it is right. Where no rate is annotated, none is."""
+    seconds = np.arange(0, len(rate), round(record.fs))
+    given = seconds[np.isfinite(rate[seconds])]
+    return given, np.array([bool(_rate_right(record, rate, at)) for at in given], bool)
+
+
+def _rate_right(record: Record, rate, at: int) -> bool | None:
+    recent = record.beats[(record.beats > at - RATE_S * record.fs) & (record.beats <= at)]
+    if len(recent) < 2:
+        return None
+    true = 60 * record.fs / np.diff(recent).mean()
+    return abs(rate[at] - true) <= max(5, 0.1 * true)
+
+
+def matches(true, found, fs: float) -> int:
+    """The most pairs of a true and a found beat within `MATCH_S`, with no beat in two. Both are in order."""
+    count = at = 0
+    for beat in true:
+        while at < len(found) and found[at] < beat - MATCH_S * fs:
+            at += 1
+        if at < len(found) and found[at] <= beat + MATCH_S * fs:
+            count, at = count + 1, at + 1
+    return count

@@ -15,7 +15,8 @@ FS = 250
 def script(monkeypatch, capsys):
     """Runs a script of this folder as the command line would, and returns what it prints."""
     monkeypatch.syspath_prepend(HERE)
-    monkeypatch.setitem(sys.modules, "neurokit2", None)  # the same columns on every machine
+    for peer in ("neurokit2", "sleepecg"):
+        monkeypatch.setitem(sys.modules, peer, None)  # the same columns on every machine
 
     def run(name, *arguments):
         monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
@@ -35,7 +36,8 @@ def folder(tmp_path):
     noise = np.random.default_rng(0).standard_normal(45 * 360)
     signals = {"1": (FS, x), "ma": (360, noise), "em": (360, noise.cumsum()), "bw": (360, np.sin(t))}
     for name, (fs, values) in signals.items():
-        wfdb.wrsamp(name, fs, ["mV"], ["II"], values[:, None], fmt=["16"], write_dir=str(tmp_path))
+        both = np.column_stack([values, -values])
+        wfdb.wrsamp(name, fs, ["mV"] * 2, ["II", "V"], both, fmt=["16"] * 2, write_dir=str(tmp_path))
     labels = np.where(ventricular, "V", "N").tolist()
     wfdb.wrann("1", "atr", np.round(times * FS).astype(int), labels, write_dir=str(tmp_path))
     return tmp_path
@@ -71,6 +73,37 @@ def test_the_scores_notice_a_bad_output(folder):
         assert scores.ventricular_beats_kept(record, wrong).tolist() == [False] * 3
     for wrong in (np.nan, 84):
         assert scores.rate_hits(record, np.full(len(noisy), wrong)).tolist() == [False] * 20
+
+
+def test_the_beats_benchmark_scores_every_lead_and_tells_the_patients_apart(script, folder):
+    for suffix in (".hea", ".atr"):
+        (folder / f"101{suffix}").write_bytes((folder / f"1{suffix}").read_bytes())
+    printed = script("beats.py", folder, "--noise", folder, "--seconds", 40)
+    beats, quality = (
+        [line.strip("| ").split(" | ") for line in part.splitlines()] for part in printed.split("\n\n")[1:4:2]
+    )
+    assert beats[0] == ["Patients", "Signal", "Beats", "streamwsf"]
+    signals = ("clean", "motion 0 dB", "muscle 0 dB")
+    assert [row[:3] for row in beats[2:]] == [[who, what, "100"] for who in ("unseen", "fitted to") for what in signals]
+    sensitivity, precision = map(float, beats[2][3].split(" / "))
+    assert (sensitivity > 90, precision) == (True, 100)
+    assert (quality[0][1], len(quality)) == ("unseen, clean", 12)
+    cells = [row[1].split(" % of ") for row in quality[2:] if row[1] != "none"]
+    assert {share for share, _ in cells} == {"100.00"}
+    assert 60 < sum(int(count) for _, count in cells) < 80
+    assert "Records unseen: 1.\nRecords fitted to: 101." in printed
+
+
+@pytest.mark.usefixtures("script")
+def test_the_scores_notice_wrong_beats_and_wrong_rates(folder):
+    import recordings
+    import scores
+
+    assert scores.matches([100, 200, 300, 320], [95, 105, 216, 310], fs=100) == 2
+    record = recordings.read_record(folder / "1", 0, 30)
+    at, right = scores.rates_given(record, np.repeat([75, np.nan, 75, 84], [FS, 9 * FS, 10 * FS, 10 * FS]))
+    assert (at / FS).tolist() == [0, *range(10, 30)]
+    assert right.tolist() == [False] + [True] * 10 + [False] * 10
 
 
 def test_a_stretch_beyond_every_record_is_refused(script, folder):
