@@ -15,7 +15,7 @@ import numpy as np
 from streamwsf.dsp.basics import copy
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.dsp.lanes import LANES, larger, peek, poke
-from streamwsf.dsp.records import Record, aligned_rows
+from streamwsf.dsp.records import Record
 
 GROUP = 3
 """Frames that are run together, so that a weight is fetched once for all of them."""
@@ -31,6 +31,7 @@ class Network(Record):
     outputs: int  # rounded up to whole blocks
     layers: int
     dilations: Annotated[list[int], MAX_LAYERS]
+    length: int  # of its weights
     seen: int
     past: Annotated[Floats, MAX_PAST, MAX_WIDTH]  # for each layer, a ring of its last inputs
     state: Annotated[Floats, GROUP, MAX_WIDTH]
@@ -53,23 +54,20 @@ def load(path: Path) -> Weights:
             spare = (0, -len(saved[f"{name}_bias"]) % BLOCK)
             bias, matrix = np.pad(saved[f"{name}_bias"], spare), np.pad(saved[name], ((0, 0), spare))
             parts += [bias, matrix.reshape(taps, -1, len(bias) // BLOCK, BLOCK).transpose(0, 2, 1, 3).ravel()]
-    flat = np.concatenate(parts)
-    values = aligned_rows(1, len(flat))[0]
-    values[:] = flat
-    return Weights(values, inputs, width, len(bias), dilations)
+    return Weights(np.concatenate(parts, dtype=np.float64), inputs, width, len(bias), dilations)
 
 
 def prepare(network: Network, weights: Weights) -> None:
     if max(weights.width, weights.outputs) > MAX_WIDTH or sum(2 * d + GROUP for d in weights.dilations) > MAX_PAST:
         raise ValueError("The network is larger than its record.")
     network.inputs, network.width, network.outputs = weights.inputs, weights.width, weights.outputs
-    network.layers = len(weights.dilations)
+    network.layers, network.length = len(weights.dilations), len(weights.values)
     network.dilations[: network.layers] = weights.dilations
 
 
 @kernel
 def run(network: Network, weights: Floats, frames: Floats, count: int) -> None:
-    """Take the first `count` of `GROUP` rows of `frames`, which are spoilt. Their outputs are left in `network.state`."""
+    """Take the first `count` of `GROUP` rows of `frames`, spoiling them. The outputs are left in `network.state`."""
     state, width = network.state[:], network.width
     at = _start(weights, 0, state, width)
     at = _add_products(weights, at, frames, (0, 1, 2), network.inputs, state, width)

@@ -21,6 +21,7 @@ GCV, RISK, WANG, KAVALIERIS = (CRITERIA.index(name) for name in ("gcv", "risk", 
 # rate rises, and plain least squares would put anything there.
 RIGID_PRIOR, SMOOTH_PRIOR = 0.01, 1e-6
 # Samples are weighted by 1 / (misfit + this share of the shape's power), so that a noisy stretch teaches less.
+# A misfit that repeats is no noise, and does not count.
 WEIGHT_FLOOR = 0.05
 MISFIT_MEMORY_CYCLES = 1.5
 LEAST_SPIKY_ORDER = 36  # a small heart beats fast and has a narrow complex
@@ -55,7 +56,7 @@ class Fit(Record):
     top: int  # r_max
     reached: int  # the highest order that the last fit could solve for
     order: int
-    coefficients: Annotated[Floats, 2, MAX_ORDER + 1]
+    coefficients: Annotated[Floats, 2, MAX_ORDER + 1]  # the first is the constant, which is no part of the shape
     curve: Annotated[Floats, MAX_ORDER + 1]
     power: float  # mean square of the shape
 
@@ -105,7 +106,8 @@ def learn(
     fit.misfit += (min(miss / scale, 10.0) - fit.misfit) * min(
         n / (MISFIT_MEMORY_CYCLES * fit.cycle) + (fit.weight == 0.0), 1.0
     )
-    weight = 1.0 / (WEIGHT_FLOOR + fit.misfit) / (1.0 + (miss / (30.0 * scale)) ** 2)
+    misfit = 0.5 * (fit.misfit + miss / scale) if s.profile.spiky else fit.misfit  # motion comes in jolts
+    weight = 1.0 / (WEIGHT_FLOOR + misfit * (1.0 - fit.stale)) / (1.0 + (miss / (30.0 * scale)) ** 2)
     if weight < 1e-6:
         return
     _compare_turns(fit, phase, x, model, 30.0 * scale)
@@ -204,6 +206,7 @@ def refit(fit: Fit, s: Stream, white: float, scratch: Scratch, work: Floats) -> 
         if fit.curve[r] < fit.curve[order]:
             order = r
     fit.order, fit.reached, fit.power = order, top, 0.0
+    fit.coefficients[0, 0] = fits[order, 0, 0]
     for row in range(2):
         copy(fit.full[row], fits[top, row, : top + 1])
         for k in range(1, order + 1):
@@ -259,6 +262,8 @@ def recut(fit: Fit, s: Stream, cycle: float, white: float, scratch: Scratch, wor
         if s.profile.spiky:
             old_phase[i] = clip(phase[i] * cycle / fit.cycle, -old_lead, min(1.0 - old_lead, fit.reach))
     harmonics.synthesize(fit.coefficients[:], fit.order, old_phase, shape)
+    for i in range(n):
+        shape[i] += fit.coefficients[0, 0] * s.profile.spiky
     # What is remembered of another rate counts for less than what is seen at this one.
     keep = 0.5 if s.profile.spiky else 1.0
     each, unexplained = keep * fit.moments[0, 0] / n, keep * max(fit.energy - fit.power * fit.moments[0, 0], 0.0)

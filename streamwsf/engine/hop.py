@@ -1,6 +1,6 @@
 """One hop of the engine, from samples in to a block's rows out. Only this module knows all the steps.
 
-condition → STFT → ridge → witness → phase lock → fit and order → baseline → residual → block
+condition → STFT → ridge → witness → phase lock → fit and order → baseline → residual → gate → block
 """
 
 from __future__ import annotations
@@ -9,11 +9,12 @@ import math
 
 from streamwsf.dsp.basics import copy, dot, fill, mean, slide
 from streamwsf.dsp.jit import Floats, kernel
-from streamwsf.engine import baseline, components, condition, hum, residual, spectrum, witness
+from streamwsf.engine import baseline, components, condition, gate, hum, residual, spectrum, witness
 from streamwsf.engine.beats import cycles, judging, matching, peaks, rhythm, templates
 from streamwsf.engine.beats.cycles import Cycles
 from streamwsf.engine.beats.train import beat_at
 from streamwsf.engine.fitting import Scratch
+from streamwsf.engine.gate import Heart
 from streamwsf.engine.noise import Shown
 from streamwsf.engine.results import (
     COMPONENT_ROWS,
@@ -30,12 +31,26 @@ from streamwsf.engine.results import (
     State,
 )
 from streamwsf.engine.state import Engine
-from streamwsf.engine.stream import BASELINE, CLEAN, FAULT, MISSING, MODEL, OFFSET, SOUND, TAPE_ROWS, Stream, time_at
+from streamwsf.engine.stream import (
+    BASELINE,
+    CLEAN,
+    FAULT,
+    MISSING,
+    MODEL,
+    NOISY,
+    OFFSET,
+    SOUND,
+    SUSPECTED,
+    TAPE_ROWS,
+    Stream,
+    time_at,
+)
 
 WARMUP, LOCKED, NO_RHYTHM, NO_SIGNAL = (float(state) for state in State)
 WARMUP_LOSSES = 4.0  # a signal with no lock after this many times `lost_s` has no rhythm
 UNLOCKED_QUALITY = 0.25
 NOISE_COST = 0.6  # the chance that a trace too noisy to read is wrong even so
+FIBRILLATION_SUSPECTED = -2.0  # log-odds
 RUNAWAY = 1000.0  # times the input's swing
 
 
@@ -64,7 +79,10 @@ def run_anchored(
             _condition(e, tape, inbox, work)
             chance = _find_beats(e, tape, cosines, weights, work)
             _draw_beats(e, tape, scratch, work, hop_out)
-            sound = _finish(e, chance, tape, bands, hop_out)
+            _restore(e, tape, bands, hop_out)
+            if e.stream.profile.gated:
+                _gate(e, tape, weights, bands, work, hop_out)
+            sound = _finish(e, chance, tape, hop_out)
             written += _give(e.stream, hop_out, out, written)
             if not sound:
                 return taken
@@ -92,7 +110,8 @@ def run_smooth(
         if e.stream.waiting == 0:
             _condition(e, tape, inbox, work)
             _follow_components(e, tape, cosines, scratch, work, hop_out)
-            sound = _finish(e, 1.0, tape, bands, hop_out)
+            _restore(e, tape, bands, hop_out)
+            sound = _finish(e, 1.0, tape, hop_out)
             written += _give(e.stream, hop_out, out, written)
             if not sound:
                 return taken
@@ -195,13 +214,15 @@ def _settle(e: Engine, tape: Floats, work: Floats) -> None:
 def _draw_beats(e: Engine, tape: Floats, scratch: Scratch, work: Floats, out: Floats) -> None:
     s, main = e.stream, e.templates.main
     beats = Cycles(e.train, e.templates, e.fits[:], e.rhythm, s)
-    cycles.teach(beats, tape, e.trend.signal_power, e.bank.white, scratch, work)
-    cycles.draw(e.pen, beats, e.bank.moving, tape, out, work)
+    under = work[cycles.PHASE_ROW + 3, : s.hop]
+    baseline.under_shapes(e.trend, s, tape, cycles.lesson_at(s), under, work)
+    cycles.teach(beats, tape, under, e.trend.signal_power, e.bank.white, scratch, work)
+    cycles.draw(e.pen, beats, tape, out, work)
     peaks.publish(e.peaks, e.train, s, out)
     e.shown = main if e.rhythm.locked and e.fits[main].order else -1
     fill(out[OUT_RATE], e.rhythm.rate if e.shown >= 0 else math.nan)
     fill(out[OUT_ORDER], e.fits[main].order if e.shown >= 0 else 0.0)
-    baseline.estimate(e.trend, s, tape, work)
+    baseline.estimate(e.trend, s, s.fs / e.rhythm.period if e.shown >= 0 else 0.0, e.fits[main].stale, tape, work)
 
 
 @kernel
@@ -212,21 +233,33 @@ def _follow_components(e: Engine, tape: Floats, cosines: Floats, scratch: Scratc
     )
     e.shown = components.draw(tracks, fits, s, tape, out, work)
     fill(out[OUT_CONFIDENCE], 0.0)
-    baseline.estimate(e.trend, s, tape, work)
+    baseline.estimate(e.trend, s, 0.0, 0.0, tape, work)
     components.teach(tracks, fits, s, tape, e.trend.signal_power, e.bank.white, scratch, work)
 
 
 @kernel
-def _finish(e: Engine, chance: float, tape: Floats, bands: Floats, out: Floats) -> bool:
-    """Give back the residual and describe the hop. Returns whether every step is still sound."""
+def _restore(e: Engine, tape: Floats, bands: Floats, out: Floats) -> None:
     s, trend, fit, locked = e.stream, e.trend, e.fits[e.shown], e.shown >= 0
     baseline.measure_power(trend, s, tape)
-    scale = max(fit.power, trend.signal_power - trend.residual_power, 1e-150)
+    scale = max(fit.power, trend.signal_power - trend.residual_power, 1e-150)  # the usual beat may be the small one
     learned = fit.cycle * fit.weight_squared / fit.weight**2 if locked else 0.0
-    shape = Shown(
-        locked, fit.power, scale, fit.stale, learned, e.rhythm.irregularity * s.profile.anchored, e.rhythm.merit
-    )
-    residual.restore(e.bank, s, shape, tape, bands, out[OUT_DENOISED])
+    residual.restore(e.bank, s, Shown(locked, scale, fit.stale, learned), tape, bands, out[OUT_DENOISED])
+
+
+@kernel
+def _gate(e: Engine, tape: Floats, weights: Floats, bands: Floats, work: Floats, out: Floats) -> None:
+    s, w, r, fit = e.stream, e.witness, e.rhythm, e.fits[e.shown]
+    witness.testify(w, s, tape[SUSPECTED], tape[NOISY])
+    known = e.shown >= 0 and w.flag < FIBRILLATION_SUSPECTED and fit.power > 0.0
+    heart = Heart(known, math.sqrt(fit.power), e.peaks.signs[e.shown], fit.stale, r.period, r.irregularity)
+    gate.decide(e.gate, s, weights[w.network.length :], heart, e.train, e.bank, tape, bands, work)
+    gate.apply(e.gate, s, bands[residual.FIRST_PART :], out[OUT_DENOISED])
+
+
+@kernel
+def _finish(e: Engine, chance: float, tape: Floats, out: Floats) -> bool:
+    """Describe the hop. Returns whether every step is still sound."""
+    s, trend, fit, locked = e.stream, e.trend, e.fits[e.shown], e.shown >= 0
     if condition.interrupted(e.input, s):
         e.warming = True
     elif locked or s.now - e.input.sound_since > WARMUP_LOSSES * s.profile.lost_s * s.fs:

@@ -77,10 +77,10 @@ class Profile:
     """A band's local power must pass this many times the white noise to be kept in full."""
     threshold_rise: float = 1.25
     """The factor by which that grows each octave from `slow_hz` up, as signal becomes rarer and samples more."""
-    burst_above_hz: float = math.inf
-    """Above this a cycle's power is brief, so power that lasts is a burst of muscle noise."""
+    gated: bool = False
+    """Whether the gate removes the noise that is not white."""
     keep_below: float = 0.08
-    """A residual weaker than this share of the model's power is the patient's own: fibrillatory or lone P waves."""
+    """With no gate, a lasting residual weaker than this share of the model's power is the patient's own."""
     openness: float = 0.03
     """Share of the model's local power that the true cycle is expected to differ by."""
     unmodelled: float = 0.3
@@ -146,7 +146,7 @@ ECG = Profile(
     match_s=0.22,
     lead_s=0.27,
     longest_s=1.2,
-    burst_above_hz=7.0,
+    gated=True,
     variability=0.03,
     wander_scale=2.0,
     unmodelled=0.1,

@@ -13,7 +13,7 @@ from streamwsf.dsp.jit import Floats
 from streamwsf.engine import hum
 from streamwsf.engine.hop import RUNAWAY
 from streamwsf.engine.state import Engine
-from streamwsf.engine.stream import BASELINE, CLEAN, MODEL, TRUST
+from streamwsf.engine.stream import BASELINE, CLEAN, MODEL, NOISY, SUSPECTED, TRUST
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ STEPS = {
     "witness": ("witness",),
     "phase lock": ("matcher", "templates", "train", "rhythm", "peaks", "pen", "tracks", "fits", "shown"),
     "baseline": ("trend",),
-    "filter bank": ("bank",),
+    "filter bank": ("bank", "gate"),
 }
 SHAPING = ("phase lock", "baseline", "filter bank")  # the steps that can make the output run away
 
@@ -48,6 +48,8 @@ def restart_broken(engines: NDArray[np.void], fresh: NDArray[np.void], tape: Flo
         e.pen.turns = e.pen.earlier_turns = math.ceil(turns)
     if broken & set(SHAPING):
         tape[[MODEL, TRUST]], tape[BASELINE] = 0.0, tape[CLEAN].mean()
+    if "witness" in broken:
+        tape[[SUSPECTED, NOISY]] = 0.0
     if "baseline" in broken:
         e.trend.values[:] = e.trend.smooth[:] = e.trend.last = tape[CLEAN].mean()
     log.debug("Started again: %s.", ", ".join(sorted(broken)))

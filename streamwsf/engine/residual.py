@@ -1,4 +1,4 @@
-"""Step 6: give back the part of what the model leaves that is not noise."""
+"""Step 7: give back the part of what the model leaves that is not white noise."""
 
 from __future__ import annotations
 
@@ -6,23 +6,31 @@ from streamwsf.dsp import filterbank
 from streamwsf.dsp.basics import copy, fill
 from streamwsf.dsp.filterbank import REACH
 from streamwsf.dsp.jit import Floats, kernel
-from streamwsf.dsp.lanes import LANES, if_above, larger, largest, load, peek, poke, spread, store
+from streamwsf.dsp.lanes import LANES, if_above, larger, load, peek, poke, store
 from streamwsf.engine import noise
 from streamwsf.engine.noise import Bank, Shown
-from streamwsf.engine.stream import BASELINE, CLEAN, FAULT, MODEL, SLOW_DOUBT, SOUND, TRUST, Stream
+from streamwsf.engine.stream import BASELINE, CLEAN, FAULT, MODEL, SOUND, TRUST, Stream
 
 COLOURED_THRESHOLD = 5.0  # such noise comes in gusts, so local power must pass this many times it to be kept
-MILD_BURST = 0.4  # how much is believed of a burst too weak to matter, which may be the patient's own fine detail
-SAFE_SHARE = 0.35  # of a usual beat's power in a band
 LEARNED_NOISE = 2.0  # margin on the noise that a shape has learned
 
-SPARE_ROWS = 3
-COARSE, GATED, BOTH = range(-SPARE_ROWS, 0)
+BANDS = 8
+PARTS = BANDS + 1
+"""What is kept is also given as a sum: of each of the coarsest bands, and of what putting them together adds."""
+SPARE_ROWS = PARTS + 3
+FIRST_PART = -SPARE_ROWS
+COARSE, GATED, BOTH = range(-3, 0)
+
+
+@kernel
+def band_of(bank: Bank, level: int) -> int:
+    """Counted from the coarse end, so that a band holds about the same frequencies at any sample rate."""
+    return max(level + BANDS - 1 - bank.levels, 0)
 
 
 @kernel
 def restore(bank: Bank, s: Stream, shape: Shown, tape: Floats, bands: Floats, kept: Floats) -> None:
-    """Write the published hop's share of the residual to `kept`.
+    """Write the published hop's share of the residual to `kept`, and its parts to the rows from `FIRST_PART` on.
 
     `bands` has two rows a level (the residual's and the model's) and `SPARE_ROWS` more, with a margin at each end.
     """
@@ -36,23 +44,31 @@ def restore(bank: Bank, s: Stream, shape: Shown, tape: Floats, bands: Floats, ke
     copy(bands[BOTH, start:], tape[MODEL])
     _analyse(bank, s, bands, 1)
     noise.measure(bank, s, shape, tape, bands)
-    noise.measure_burst(bank, s, shape, bands)
     fill(bands[COARSE, start:stop], 0.0)
+    for part in range(PARTS):
+        fill(bands[FIRST_PART + part, : s.hop], 0.0)
     for level in range(levels, -1, -1):
         step = 1 << min(level, levels - 1)
         reach = REACH * (2 * step - 1)
-        _shrink(
-            bank, s, shape, level, bands, tape[TRUST], max(out - reach, start), min(out + s.hop + reach, stop), step
-        )
+        low, high = max(out - reach, start), min(out + s.hop + reach, stop)
+        _shrink(bank, s, shape, level, bands, tape[TRUST], low, high, step)
+        _add(bands[FIRST_PART + band_of(bank, level), : s.hop], 1.0, bands[GATED, out:])
+        _add(bands[FIRST_PART + BANDS, : s.hop], -1.0, bands[GATED, out:])
         if level == levels:
             copy(bands[COARSE, start:], bands[GATED, start:stop])
         else:
             reach = REACH * (step - 1)
+            low, high = max(out - reach, start), min(out + s.hop + reach, stop)
             filterbank.hold(bands[BOTH], start, stop, REACH * step)
-            filterbank.merge(
-                bands[GATED], bands[BOTH], bands[COARSE], max(out - reach, start), min(out + s.hop + reach, stop), step
-            )
+            filterbank.merge(bands[GATED], bands[BOTH], bands[COARSE], low, high, step)
     copy(kept, bands[COARSE, out : out + s.hop])
+    _add(bands[FIRST_PART + BANDS, : s.hop], 1.0, kept)
+
+
+@kernel
+def _add(target: Floats, factor: float, source: Floats) -> None:
+    for i in range(0, len(target), LANES):
+        store(target, i, load(target, i) + factor * load(source, i))
 
 
 @kernel
@@ -75,30 +91,23 @@ def _shrink(
 
     The result goes to the row GATED, and its sum with COARSE to BOTH.
     """
-    p = s.profile
     band, model, coarse = bands[2 * level], bands[2 * level + 1], bands[COARSE]
     gated, both = bands[GATED], bands[BOTH]
-    white, burst, threshold = bank.noise[level], bank.burst[level], bank.thresholds[level]
-    coloured, excess = max(bank.coloured[level] - burst, 0.0), max(bank.excess[level] - burst, 0.0)
-    burst *= 1.0 if bank.bursting else MILD_BURST
-    # Where a beat may be hiding, a burst is removed only so far that a beat of the usual size would stand.
-    safe_burst = min(burst, SAFE_SHARE * bank.beat_power[level] / (2.0 * threshold))
+    white, threshold, coloured, excess = (
+        bank.noise[level],
+        bank.thresholds[level],
+        bank.coloured[level],
+        bank.excess[level],
+    )
     # The shape is a mean of a few dozen noisy cycles. Where it holds no more than their noise, that goes too.
     learned = LEARNED_NOISE * white * shape.learned
-    openness, steady, start, peak = p.openness, p.steady_excess, bank.margin, spread(0.0)
+    openness, steady, start = s.profile.openness, s.profile.steady_excess, bank.margin
     for at in range(low, high, LANES):
         power, model_power = filterbank.local_power(band, at, step), filterbank.local_power(model, at, step) + 1e-150
-        trusted = load(trust, at - start)
-        fast, slow = (
-            if_above(trusted, 0.0, white + burst, white + safe_burst),
-            if_above(trusted, SLOW_DOUBT, trusted * coloured, 0.0),
-        )
-        signal = larger(power - threshold * (2.0 * fast - white) - COLOURED_THRESHOLD * slow, 0.0)
+        slow = coloured * load(trust, at - start)
+        signal = larger(power - threshold * white - COLOURED_THRESHOLD * slow, 0.0)
         signal += openness * model_power + steady * larger(excess - slow, 0.0)
-        shut = (fast + slow) / (signal + fast + slow)
+        shut = (white + slow) / (signal + white + slow)
         share = peek(band, at) - shut * (peek(band, at) + learned / larger(model_power, learned) * peek(model, at))
         poke(gated, at, share)
         poke(both, at, share + peek(coarse, at))
-        peak = larger(peak, model_power)
-    if shape.locked:
-        bank.beat_power[level] = max(largest(peak), bank.beat_power[level] * (1.0 - 0.2 * s.hop / s.fs))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from streamwsf.dsp import records
 from streamwsf.dsp.jit import Floats
 from streamwsf.dsp.records import Record
-from streamwsf.engine import baseline, condition, hum, noise, spectrum, stream, witness
+from streamwsf.engine import baseline, condition, gate, hum, learned, noise, spectrum, stream, witness
 from streamwsf.engine.baseline import Trend
 from streamwsf.engine.beats import matching, rhythm
 from streamwsf.engine.beats.cycles import Pen
@@ -24,6 +24,7 @@ from streamwsf.engine.beats.templates import MAX_SHAPES, Templates
 from streamwsf.engine.beats.train import Train
 from streamwsf.engine.condition import Input
 from streamwsf.engine.fitting import Fit
+from streamwsf.engine.gate import Gate
 from streamwsf.engine.hum import Hum
 from streamwsf.engine.noise import Bank
 from streamwsf.engine.settings import MAX_COMPONENTS, Plan
@@ -50,6 +51,7 @@ class Engine(Record):
     fits: Annotated[list[Fit], MAX_SHAPES]
     trend: Trend
     bank: Bank
+    gate: Gate
     shown: int  # the fit that the output describes; −1 unless locked
     warming: bool
 
@@ -60,6 +62,7 @@ class Blueprint(NamedTuple):
     fresh: NDArray[np.void]
     cosines: Floats
     weights: Floats
+    """The witness's, and then the gate's."""
     layout: str
     """The same for two engines only if one can go on from a copy of the other's state."""
 
@@ -82,10 +85,12 @@ def blueprint(plan: Plan) -> Blueprint:
     hum.prepare(e.hum, s, plan.mains_hz)
     spectrum.prepare(e.spectra, e.grid, s)
     if plan.profile.anchored:
-        weights = witness.weights(plan.name).values
-        witness.prepare(e.witness, s, plan.name)
+        weights = learned.joined(plan.name, plan.profile.gated)
+        witness.prepare(e.witness, s, learned.weights(plan.name))
         matching.prepare(e.matcher, s)
         rhythm.prepare(e.rhythm, s)
+    if plan.profile.gated:
+        gate.prepare(e.gate, s, learned.weights(learned.GATE))
     baseline.prepare(e.trend, s)
     noise.prepare(e.bank, s)
     e.templates.main, e.shown, e.warming = -1, -1, True

@@ -19,11 +19,10 @@ OFFSET = 1
 FAULT = 2
 MODEL = 3
 BASELINE = 4
-TRUST = 5  # 1 or more where the model accounts for the cycle, so that what is left over cannot be a beat
-TAPE_ROWS = 6
-
-# In the row TRUST: a slow wave of some beat may be here, but no complex.
-SLOW_DOUBT = 0.5
+TRUST = 5  # 1 where a drawn cycle accounts for the signal, else 0
+SUSPECTED = 6  # the witness's chance of a beat
+NOISY = 7  # and of the signal being too noisy to read
+TAPE_ROWS = 8
 
 # Values in the row FAULT.
 SOUND, STUCK, MISSING = 0.0, 1.0, 2.0

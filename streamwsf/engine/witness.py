@@ -7,18 +7,16 @@ of a cycle's crest and of its trough, in the signal as heard, which may be upsid
 
 from __future__ import annotations
 
-import functools
-from pathlib import Path
 from typing import Annotated
 
 from streamwsf.dsp import network
-from streamwsf.dsp.basics import chance, clip
+from streamwsf.dsp.basics import chance, clip, fill
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.dsp.network import GROUP, MAX_WIDTH, Network, Weights
 from streamwsf.dsp.records import Record
 from streamwsf.engine import hearing
 from streamwsf.engine.hearing import STRIDE, Ear
-from streamwsf.engine.stream import Stream
+from streamwsf.engine.stream import Stream, time_at
 
 # The outputs: each train for the frames from FIRST_LAG back, and then two more.
 FIRST_LAG, LAGS = 3, 11
@@ -48,18 +46,9 @@ class Witness(Record):
     unjudged: int  # the first frame on which no last word has been taken
 
 
-def weights_path(name: str) -> Path:
-    return Path(__file__).with_name("weights") / f"{name}.npz"
-
-
-@functools.cache
-def weights(name: str) -> Weights:
-    return network.load(weights_path(name))
-
-
-def prepare(w: Witness, s: Stream, name: str) -> None:
+def prepare(w: Witness, s: Stream, weights: Weights) -> None:
     hearing.prepare(w.ear, s.fs, s.profile.witness_hz, s.profile.witness_above_hz)
-    network.prepare(w.network, weights(name))
+    network.prepare(w.network, weights)
 
 
 @kernel
@@ -137,6 +126,17 @@ def middle(w: Witness, frame: int) -> float:
         weight = chance(w.odds[w.train, other % KEPT])
         total, moment = total + weight, moment + weight * other
     return moment / total
+
+
+@kernel
+def testify(w: Witness, s: Stream, suspected: Floats, noisy: Floats) -> None:
+    """Write its chance of a beat, and of noise, along the end of two rows of the tape."""
+    fill(noisy[s.length - s.hop :], w.noise)
+    frame, stop, oldest = newest(w), s.length, s.now - s.hop - (FIRST_LAG + LAGS + 1) * STRIDE * w.ear.step
+    while stop > 0 and time_at(s, stop) > oldest and frame > newest(w) - KEPT:
+        start = min(max(int(time_of(w, s.now, frame - 0.5)) - time_at(s, 0), 0), stop)
+        fill(suspected[start:stop], chance(w.odds[w.train, frame % KEPT]))
+        frame, stop = frame - 1, start
 
 
 @kernel

@@ -7,12 +7,12 @@ from typing import Literal
 
 import cyclopts
 
-from streamwsf.engine.witness import weights_path
+from streamwsf.engine import learned
 from streamwsf.errors import InputError
 
 
 def train(
-    name: Literal["ecg", "ppg", "resp"],
+    name: Literal["ecg", "ppg", "resp", "gate"],
     data: Path,
     *,
     output: Path | None = None,
@@ -22,22 +22,25 @@ def train(
     """Fit one network and write its weights.
 
     Args:
-        name: The profile whose witness is fitted.
+        name: The profile whose witness is fitted, or the gate. Fit ecg first: ppg and the gate use it.
         data: A folder of PhysioNet's databases, each in a subfolder of its name: see docs/networks.md.
         output: The file to write. By default it is the one that the engine loads.
         steps: How long to fit. By default as long as for the weights that are shipped.
         seed: Decides everything that is drawn at random.
     """
     try:
-        from streamwsf.training import witness
+        from streamwsf.training import gate, witness
     except ModuleNotFoundError as error:
         raise InputError(f'Training needs {error.name}. Install it with: pip install "streamwsf[train]"') from None
     if steps is not None and steps < 1:
         raise InputError(f"--steps must be 1 or more, not {steps}.")
-    path = output or weights_path(name)
+    path = output or learned.path(name)
     if not path.parent.is_dir():
         raise InputError(f"There is no folder {path.parent} to write to. Make it, or choose another --output.")
-    witness.fit(name, data, path, steps or witness.STEPS[name], seed)
+    if name == "gate":
+        gate.fit(data, path, steps or gate.STEPS, seed)
+    else:
+        witness.fit(name, data, path, steps or witness.STEPS[name], seed)
 
 
 if __name__ == "__main__":

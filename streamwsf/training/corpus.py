@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,8 @@ from streamwsf.dsp.jit import Floats
 from streamwsf.errors import InputError
 
 BEAT_LABELS = tuple("NLRBAaJSVrFejnE/fQ")
-# Patients who are measured on, and so must stay unseen.
-NEVER = ("mitdb-107", "mitdb-113", "mitdb-207", "mitdb-208")
+# The seconds from the start of a record that are measured on, and so are never fitted to.
+MEASURED_S = {"mitdb-107": math.inf, "mitdb-113": math.inf, "mitdb-207": 300.0, "mitdb-208": 300.0}
 # Patients kept out of the fit to choose by. Of the sets that are not named here, one in `HELD_ONE_IN` is.
 HELD = {"mitdb": ("106", "114", "201", "223"), "vfdb": ("615",), "cudb": ("cu07",)}
 HELD_ONE_IN = 6
@@ -60,6 +61,11 @@ class Recording:
             return self.name in HELD[self.database]
         return zlib.crc32(self.name.encode()) % HELD_ONE_IN == 0
 
+    def after(self, start: int) -> Recording:
+        later, rhythms = self.beats >= start, [(max(at - start, 0), name) for at, name in self.rhythms]
+        labels = self.labels[later] if len(self.labels) else self.labels
+        return replace(self, x=self.x[start:], beats=self.beats[later] - start, labels=labels, rhythms=rhythms)
+
     def resampled(self, fs: float, columns: list[int]) -> Floats:
         """These channels at another rate, with their gaps bridged."""
         at, x = np.arange(len(self.x)), self.x[:, columns]
@@ -73,7 +79,8 @@ class Recording:
 def read(folder: Path, database: str) -> list[Recording]:
     """A database's records in `folder`: those in a subfolder of its name, and those in the archives."""
     found = {(r.name, *r.channels): r for r in (*_archived(folder, database), *_physionet(folder, database))}
-    return [r for r in found.values() if f"{database}-{r.name}" not in NEVER]
+    cuts = ((r, MEASURED_S.get(f"{database}-{r.name}", 0.0) * r.fs) for r in found.values())
+    return [r.after(round(cut)) for r, cut in cuts if cut < len(r.x)]
 
 
 def noises(folder: Path, fs: float, held: bool) -> dict[str, Floats]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,13 +19,14 @@ from streamwsf.training.scene import FS, Scene, between, centred_band, interrupt
 FIBRILLATION = ("VF", "VFIB", "VFL")
 NOT_LEADS = ("PLETH", "ABP", "RESP")
 # How often each source is drawn, of those that there are.
-SHARES = {"mitdb": 22, "qtdb": 13, "ludb": 15, "model-labelled": 16, "drawn": 15, "cut": 11, "fibrillation": 5}
+SHARES = {"mitdb": 26, "qtdb": 11, "ludb": 13, "model-labelled": 15, "drawn": 15, "cut": 13, "fibrillation": 5}
 
 
 class Hearts:
     """The ECGs of the patients who are fitted to, or of those held out."""
 
-    mix = artefacts.ELECTRODE
+    mix: Mapping[str, float] = artefacts.ELECTRODE
+    shares: Mapping[str, float] = SHARES
 
     def __init__(self, folder: Path, held: bool) -> None:
         self.noises = corpus.noises(folder, FS, held)
@@ -38,7 +40,7 @@ class Hearts:
         if not self.scenes["mitdb"]:
             raise InputError(f"{folder / 'mitdb'} must hold records of PhysioNet's mitdb, with their annotations.")
         self.unlabelled = [unlabelled(r) for name in ("vfdb", "cudb", "challenge-2015") for r in found[name]]
-        self.episodes = [episode for scene in self.unlabelled for episode in _episodes(scene)]
+        self.episodes = [episode for scene in self.unlabelled + self.scenes["mitdb"] for episode in _episodes(scene)]
 
     def scene(self, rng: Generator, length: int) -> Scene:
         """One lead, with a complex of about unit size."""
@@ -57,11 +59,11 @@ class Hearts:
             scene = hearts.rodent(rng, length)
         elif chance < 0.4 and len(scene.beats) < 1.8 * length / FS:
             scene = replace(scene, x=scene.x + hearts.fetus(rng, length))
-        return replace(scene, x=scene.x + hearts.pacing(rng, scene)) if rng.random() < 0.17 else scene
+        return replace(scene, x=scene.x + hearts.pacing(rng, scene)) if rng.random() < 0.19 else scene
 
     def _source(self, rng: Generator, length: int) -> Scene:
-        kinds = [kind for kind in SHARES if self.scenes.get(kind) or kind in ("drawn", "cut", "fibrillation")]
-        shares = np.array([SHARES[kind] for kind in kinds])
+        kinds = [kind for kind in self.shares if self.scenes.get(kind) or kind in ("drawn", "cut", "fibrillation")]
+        shares = np.array([self.shares[kind] for kind in kinds])
         kind = kinds[rng.choice(len(kinds), p=shares / shares.sum())]
         if kind == "fibrillation":
             return self._fibrillation(rng, length)
@@ -84,7 +86,7 @@ def excerpt(rng: Generator, whole: Scene, length: int) -> Scene:
     """Some of a recording, at another speed, seen along one lead or a mixture of two."""
     speed = between(rng, 0.65, 1.45)
     start = rng.uniform(0, max(len(whole.x) - speed * length, 1))
-    if rng.random() < 0.6 and len(rare := whole.beats[whole.second == 1]):
+    if rng.random() < 0.6 and len(rare := whole.beats[whole.second != 0]):
         start = float(np.clip(rng.choice(rare) - rng.random() * length, 0, max(len(whole.x) - speed * length, 1)))
     scene = whole.played(start, speed, length)
     x = scene.x[:, rng.integers(scene.x.shape[1])]
@@ -118,9 +120,9 @@ def labelled(recording: Recording) -> Scene:
     )
     beats = near[np.arange(len(near)), energy[near].argmax(axis=1)].astype(float)
     labels = recording.labels
-    second = np.select([np.isin(labels, list("VE")), np.isin(labels, list("F/fQ"))], [1.0, np.nan], 0.0)
+    second = np.select([np.isin(labels, list("VE")), np.isin(labels, list("Fa/fQ"))], [1.0, np.nan], 0.0)
     if recording.database != "ludb":
-        return replace(scene, beats=beats, second=second, known=np.ones(len(scene.x)), pure=True)
+        return replace(scene, beats=beats, second=second, known=1.0 * (scene.flag != 1), pure=True)
     # Ten seconds, whose first and last beats have no label and whose ectopic beats have none of their own.
     first, last = (int(beat - 0.35 * np.diff(beats).min()) for beat in beats[[0, -1]])
     loop = scene.x[first:last] - np.linspace(scene.x[first], scene.x[last], last - first, endpoint=False)

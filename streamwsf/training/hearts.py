@@ -34,8 +34,8 @@ def drawn_beat(rng: Generator, period_s: float, ventricular: bool) -> Floats:
     if rng.random() < 0.85:
         x -= rng.uniform(0, 0.35) * _bump(-rng.uniform(2, 3) * width_s, 0.8 * width_s)
         x -= between(rng, 0.08, 1.1) * _bump(rng.uniform(2, 3.2) * width_s, width_s * rng.uniform(0.7, 1.3))
-    if rng.random() < 0.2:
-        x += rng.uniform(0.1, 0.8) * _bump(rng.uniform(0.025, 0.06), rng.uniform(0.006, 0.015))
+    if rng.random() < 0.3:
+        x += rng.uniform(0.1, 1) * _bump(rng.uniform(0.025, 0.06), rng.uniform(0.006, 0.015))
     t_at_s = max(scale * rng.uniform(0.2, 0.38), 5 * width_s)
     if ventricular:
         return x - rng.uniform(0.1, 0.7) * _bump(t_at_s, scale * rng.uniform(0.045, 0.08), rng.uniform(1, 1.8))
@@ -79,7 +79,7 @@ def heart(rng: Generator, length: int, donor: Scene | None) -> Scene:
     for kind in (False, True):
         shape = cut_beat(rng, donor, kind) if donor else None
         shape = drawn_beat(rng, period_s, kind) if shape is None else shape
-        size = sign(rng) * between(rng, 0.45, 4) if kind else 1.0
+        size = sign(rng) * between(rng, 0.35, 3.5) if kind else 1.0
         x += placed(size * shape, MIDDLE, beats[ventricular == kind], gains[ventricular == kind], length)
     if rng.random() < 0.2:
         x += atria(rng, length)
@@ -104,7 +104,7 @@ def fetus(rng: Generator, length: int) -> Floats:
     period_s = rng.uniform(0.36, 0.55)
     beats = np.cumsum(FS * period_s * rng.normal(1, 0.02, length // 80)) - FS
     shape = drawn_beat(rng, period_s, False) * np.interp(np.abs(TIMES), [0.05, 0.09], [1, 0.1])
-    return sign(rng) * between(rng, 0.1, 0.45) * placed(shape, MIDDLE, beats, np.ones(len(beats)), length)
+    return sign(rng) * between(rng, 0.1, 0.38) * placed(shape, MIDDLE, beats, np.ones(len(beats)), length)
 
 
 def standstill(rng: Generator, length: int) -> Scene:

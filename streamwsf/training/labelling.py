@@ -12,7 +12,7 @@ from streamwsf.engine.profiles import ECG
 from streamwsf.engine.witness import FIRST_LAG, LAGS
 from streamwsf.training import network
 from streamwsf.training.network import DILATIONS
-from streamwsf.training.scene import FRAME, FS, Scene, beatless, centred_band, heard
+from streamwsf.training.scene import FRAME, FS, Scene, beatless, centred_band, heard, placed
 
 PIECE = 180  # frames that are judged together
 MOST_DOUBT = 0.25  # the mistakes that the surer lead may expect in a piece
@@ -94,3 +94,22 @@ def pulses(x: Floats, heart: Scene | None) -> tuple[Scene, list[Floats]]:
     pieces = [signal.detrend(x[run]) for run in runs if len(x[run]) > FS and smooth[run].std() > 1.8 * size]
     artefact = [piece / piece.std() * signal.windows.tukey(len(piece), 0.2) for piece in pieces]
     return Scene(x, beats, np.zeros(len(beats)), known, np.ones(len(x))), artefact
+
+
+def artefact(scene: Scene | None) -> list[Floats]:
+    """Real noise: what a lead's mean beat leaves of it, where that is much and the other lead shows no odd beat."""
+    if scene is None or scene.x.shape[1] < 2:
+        return []
+    x, beats = centred_band(scene.x, 0.5, 115), np.round(scene.beats).astype(int)
+    before, after = (round(share * min(np.median(np.diff(beats)), FS)) for share in (0.35, 0.65))
+    beats = beats[(beats > before) & (beats < len(x) - after)]
+    shapes = np.median(x[beats[:, None] + np.arange(-before, after)], axis=0)
+    left = x - np.column_stack([placed(shape, before, beats, np.ones(len(beats)), len(x)) for shape in shapes.T])
+    unrest = np.sqrt(np.abs(ndimage.uniform_filter1d(left**2, round(FS), axis=0))) / (np.ptp(shapes, axis=0) + 1e-9)
+    found = []
+    for lead in range(2):
+        loud = unrest[:, lead] > np.maximum(2.5 * np.quantile(unrest[:, lead], 0.2), 0.08)
+        alone = loud & (unrest[:, lead] > 2 * unrest[:, 1 - lead]) & (scene.known > 0)
+        pieces = [left[run][:, lead] for run in ndimage.find_objects(ndimage.label(alone)[0])]
+        found += [p / p.std() * signal.windows.tukey(len(p), 0.2) for p in pieces if len(p) > 1.5 * FS]
+    return found

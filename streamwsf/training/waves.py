@@ -10,7 +10,7 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from streamwsf.dsp.jit import Floats
-from streamwsf.engine.witness import weights_path
+from streamwsf.engine import learned
 from streamwsf.errors import InputError
 from streamwsf.training import artefacts, corpus, ecg, labelling, network
 from streamwsf.training.scene import (
@@ -66,7 +66,7 @@ class Pulses(_Waves):
 
     def __init__(self, folder: Path, held: bool) -> None:
         self.noises, self.scenes, spoilt = corpus.noises(folder, FS, held), [], []
-        listener = network.load(weights_path("ecg"))
+        listener = network.load(learned.path("ecg"))
         for recording in (r for name in ("bidmc", "challenge-2015") for r in corpus.read(folder, name)):
             columns = [k for k, name in enumerate(recording.channels) if name in ("PLETH", "ABP")]
             if columns and recording.held == held:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import logging
 from collections import deque
 from collections.abc import Callable
@@ -31,16 +32,20 @@ STEPS = {"ecg": 55_000, "ppg": 20_000, "resp": 10_000}
 BATCH = 8
 FRESH, POOL = 3, 2000  # a lesson costs as much to make as to learn from, so each is used about three times
 LABEL_AT = 0.25  # the share of the steps after which the ECG witness labels the recordings that have no beats
+ECTOPIC = 1.0  # the extra weight of a ventricular beat
 REPORTS = 10
 
 
-def _loss(weights: network.Weights, frames: Any, answers: Any) -> Any:
+def _loss(spiky: bool, weights: network.Weights, frames: Any, answers: Any) -> Any:
     emphasis = np.zeros(OUTPUTS, np.float32)
     emphasis[: 2 * LAGS] = np.tile(np.linspace(0.4, 1.6, LAGS), 2) / LAGS  # the last word on a beat counts most
     emphasis[LAGS : 2 * LAGS] *= 0.5
     emphasis[FLAG], emphasis[NOISE] = 0.15, 0.15
     errors = optax.sigmoid_binary_cross_entropy(network.forward(weights, frames, DILATIONS), jnp.nan_to_num(answers))
-    return 10 * jnp.mean(jnp.where(jnp.isnan(answers), 0, errors) @ emphasis)
+    errors = jnp.where(jnp.isnan(answers), 0, errors)
+    if spiky:  # a ventricular beat is rare, and the worst to miss
+        errors = errors.at[..., :LAGS].multiply(1 + ECTOPIC * (answers[..., LAGS : 2 * LAGS] == 1))
+    return 10 * jnp.mean(errors @ emphasis)
 
 
 def _stacked(pairs: list[tuple[Floats, Floats]]) -> list[Any]:
@@ -54,7 +59,8 @@ def fit(name: str, folder: Path, path: Path, steps: int, seed: int) -> None:
     unseen = _stacked([lessons.lesson(same, held, profile) for _ in range(min(steps, 600))])
     pool = deque((lessons.lesson(rng, source, profile) for _ in range(min(steps, POOL))), POOL)
     weights = network.initial(rng, hearing.FEATURES, WIDTHS[name], len(DILATIONS), OUTPUTS)
-    fitter, losses = network.Fitter(weights, _loss, steps), []
+    loss = functools.partial(_loss, profile.spiky)
+    fitter, losses = network.Fitter(weights, loss, steps), []
     for step in range(1, steps + 1):
         pool.extend(lessons.lesson(rng, source, profile) for _ in range(FRESH))
         losses.append(fitter.step(*_stacked([pool[k] for k in rng.integers(len(pool), size=BATCH)])))
@@ -64,7 +70,7 @@ def fit(name: str, folder: Path, path: Path, steps: int, seed: int) -> None:
             log.info("Model-labelled %d beats in %d recordings", sum(len(s.beats) for s in found), len(found))
         if step % max(steps // REPORTS, 1) == 0:
             log.info(
-                "Step %d: loss %.4f, on held-out patients %.4f", step, np.mean(losses), _loss(fitter.weights, *unseen)
+                "Step %d: loss %.4f, on held-out patients %.4f", step, np.mean(losses), loss(fitter.weights, *unseen)
             )
             losses = []
     network.save(fitter.weights, DILATIONS, path)

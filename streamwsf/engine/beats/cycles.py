@@ -15,7 +15,7 @@ from streamwsf.engine.beats.templates import Templates, holds
 from streamwsf.engine.beats.train import MAX_BEATS, Beat, Train, beat_at, oldest
 from streamwsf.engine.fitting import Fit, Scratch
 from streamwsf.engine.results import OUT_AMPLITUDE, OUT_PHASE
-from streamwsf.engine.stream import BASELINE, CLEAN, FAULT, MODEL, SLOW_DOUBT, TRUST, Stream, time_at
+from streamwsf.engine.stream import CLEAN, FAULT, MODEL, TRUST, Stream, time_at
 
 PREMATURE = 0.62  # a cycle keeps at least this share of the time to the next anchor
 RECUT = 0.08  # a turn is cut anew when the mean interval has moved by this share
@@ -23,7 +23,6 @@ BRIDGE_CYCLES = 0.05  # a step in the model fades over this part of a cycle
 REST_CYCLES = 2.0  # and the level at which it waits over this many
 OVERDUE_CYCLES = 0.25  # waiting longer than this, the model no longer accounts for the signal
 
-REFRACTORY_TRUST = 3.0  # no other beat can come this close to a drawn one, so heavy motion is removed more firmly
 COMPLEX_HALF, T_WAVE_END = 0.55, 2.0  # in lengths of the matched stretch
 
 PHASE_ROW = harmonics.WORK_ROWS + 4
@@ -134,7 +133,7 @@ def _foresee(c: Cycles) -> None:
 
 
 @kernel
-def draw(pen: Pen, c: Cycles, moving: bool, tape: Floats, out: Floats, work: Floats) -> None:
+def draw(pen: Pen, c: Cycles, tape: Floats, out: Floats, work: Floats) -> None:
     """Write MODEL and TRUST from the published hop on, and that hop's phase and amplitude.
 
     Only a beat that was seen and believed is drawn. Anywhere else the model rests at the level that it had.
@@ -151,26 +150,24 @@ def draw(pen: Pen, c: Cycles, moving: bool, tape: Floats, out: Floats, work: Flo
         shown = running if drawn else 0
         if shown:
             harmonics.synthesize(fit.coefficients[:], fit.order, phase[:shown], model)
-            bridge = last - beat.gain * model[0]
+            # Only the usual cycle has a mean of 0. Were the others' not drawn, the baseline would have to follow them.
+            level = fit.coefficients[0, 0] - c.fits[c.templates.main].coefficients[0, 0] if s.profile.spiky else 0.0
+            bridge = last - beat.gain * (model[0] + level)
             fade = math.exp(-1.0 / (BRIDGE_CYCLES * fit.cycle))
             for i in range(shown):
-                model[i] = beat.gain * model[i] + bridge
+                model[i] = beat.gain * (model[i] + level) + bridge
                 bridge *= fade
             last = model[shown - 1]
         rest = math.exp(-1.0 / (REST_CYCLES * max(period, s.hop)))
-        for i in range(shown, length):
-            last *= rest
-            model[i] = last
-        refractory = beat.time + 1.3 * s.profile.match_s * s.fs - time
         overdue = beat.time + (1.0 + OVERDUE_CYCLES) * max(period, fit.cycle) - _lead(c, beat) * fit.cycle - time
-        # What the model leaves of an ectopic beat, or of a poor match that may be one, is not taken for motion.
-        usual = beat.slot == c.templates.main and (beat.merit > 9.6 or beat.misfit < 0.5)
-        near, far = (REFRACTORY_TRUST if moving else 1.0, 1.0) if usual else (SLOW_DOUBT, SLOW_DOUBT)
+        for i in range(shown, length):
+            last *= rest if i >= overdue or not (drawn and s.profile.spiky) else 1.0
+            model[i] = last
         for i in range(length):
-            trust[i] = 0.0 if not drawn or i >= overdue else near if i < refractory else far
+            trust[i] = drawn and i < overdue
         for i in range(min(length, s.out + s.hop - at)):
             pen.turns = max(pen.turns, pen.earlier_turns + number + phase[i])
-            out[OUT_PHASE, at - s.out + i], out[OUT_AMPLITUDE, at - s.out + i] = pen.turns, beat.gain * (trust[i] > 0.0)
+            out[OUT_PHASE, at - s.out + i], out[OUT_AMPLITUDE, at - s.out + i] = pen.turns, beat.gain * trust[i]
         at += length
     train.count = seen  # withdraws the guess
     _doubt(train, s, tape[TRUST, s.out :])
@@ -188,17 +185,22 @@ def _doubt(train: Train, s: Stream, trust: Floats) -> None:
             break
         if not beat.drawn:
             for i in range(max(int(beat.time - half) - first, 0), min(int(beat.time + t_wave) - first, len(trust))):
-                trust[i] = min(trust[i], SLOW_DOUBT if first + i > beat.time + half else 0.0)
+                trust[i] = 0.0
 
 
 @kernel
-def teach(c: Cycles, tape: Floats, signal_power: float, white: float, scratch: Scratch, work: Floats) -> None:
-    """Add one hop to the sums of the shapes whose cycles it holds, and refit them.
+def lesson_at(s: Stream) -> int:
+    """The place of the hop that the shapes learn from: in the recent past, where the beats on both sides are known."""
+    return s.out // s.hop // 2 * s.hop
 
-    It is a hop from the recent past, where the beats on both sides are known.
-    """
+
+@kernel
+def teach(
+    c: Cycles, tape: Floats, under: Floats, signal_power: float, white: float, scratch: Scratch, work: Floats
+) -> None:
+    """Add one hop to the sums of the shapes whose cycles it holds, and refit them. `under` is that hop's baseline."""
     s = c.s
-    at = s.out // s.hop // 2 * s.hop
+    at = lesson_at(s)
     stop = at + s.hop
     while at < stop:
         phase, amplitude, x = work[PHASE_ROW], work[PHASE_ROW + 1], work[PHASE_ROW + 2]
@@ -207,7 +209,7 @@ def teach(c: Cycles, tape: Floats, signal_power: float, white: float, scratch: S
         if n and holds(c.templates, beat) and condition.all_sound(tape[FAULT, at : at + n]):
             fit, interval = c.fits[beat.slot], c.templates.slots[beat.slot].interval
             for i in range(n):
-                amplitude[i], x[i] = beat.gain, tape[CLEAN, at + i] - tape[BASELINE, at + i]
+                amplitude[i], x[i] = beat.gain, tape[CLEAN, at + i] - under[at + s.hop - stop + i]
             fitting.learn(fit, s, phase[:n], amplitude[:n], x[:n], tape[MODEL, at : at + n], signal_power, work)
             fitting.refit(fit, s, white, scratch, work)
             if abs(interval - fit.cycle) > RECUT * fit.cycle and fit.order:

@@ -49,7 +49,7 @@ def weigh(
     beat.seen = witness.time_of(w, s.now, witness.middle(w, frame))
     beat.ventricular = w.odds[1, frame % KEPT] if s.profile.spiky else 0.0
     turns = (beat.seen - before.seen) / r.period if train.count else math.inf
-    templates.identify(t, m, s, beat, r.locked and abs(turns - 1.0) < ON_TIME, work)
+    templates.identify(t, m, s, beat, r.locked and abs(turns - 1.0) < ON_TIME, w.noise, work)
     if _in_gap(s, faults, beat.seen) or (train.count and beat.time - before.time < 0.75 * s.fs / s.profile.band_hz[1]):
         return -math.inf
     odds: float = (

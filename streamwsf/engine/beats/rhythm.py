@@ -30,7 +30,6 @@ class Rhythm(Record):
     empty: float  # the chance that no beat has been missed since the last
     drowned: float  # from 0 to 1
     murk: float  # the worst noise since the last
-    merit: float  # of the last few beats
     rate: float  # a minute
     longest: float  # interval in the rate's window, over their mean
     filled: float  # the share of the rate's window that whole intervals fill
@@ -81,7 +80,6 @@ def doubt(r: Rhythm, confidence: float) -> None:
 def count(r: Rhythm, s: Stream, beat: Beat, interval: float) -> None:
     """Learn from a beat that is settled."""
     r.broken, r.empty, r.murk = False, 1.0, 0.0
-    r.merit += (min(beat.merit, 24.0) - r.merit) / 6 if r.locked else -r.merit
     if _sure(r, beat):
         r.last_sure = beat.time
     interval = clip(interval, s.fs / s.profile.band_hz[1], s.fs / s.profile.band_hz[0])

@@ -23,6 +23,9 @@ LEAST_MERIT = 1.5  # for a match
 CLEAR_MERIT = 16.0  # a template that explains this much is of the beat's kind, whatever it leaves
 ODD_MISFIT = 1.0  # otherwise it is not if it leaves e times what it should
 OTHER_ORIGIN = 4.0  # nor if the witness calls only one of them ventricular, with log-odds whose product is this
+EMPTIED = 0.15  # share of a template's lowest band
+MURKY = (0.1, 0.4)  # the witness's noise
+LEAST_VARIES = 0.03**2
 OFF_CENTRE = 0.1  # share of the stretch by which a template may drift before it is drawn back
 
 
@@ -33,6 +36,7 @@ class Template(Record):
     presence: float  # a count of its recent cycles that fades
     offset: float  # mean time from where the witness puts it to its anchor
     ventricular: float  # the witness's mean log-odds
+    varies: float  # the variance of the logarithm of its size, less what noise adds
     interval: float  # mean time to the next cycle
     intervals: int
 
@@ -57,14 +61,15 @@ def established(t: Templates, beat: Beat) -> bool:
 
 
 @kernel
-def identify(t: Templates, m: Matcher, s: Stream, beat: Beat, expected: bool, work: Floats) -> None:
+def identify(t: Templates, m: Matcher, s: Stream, beat: Beat, expected: bool, noise: float, work: Floats) -> None:
     """Give the event at `beat.seen` the shape that explains it best, if any does, with its anchor and its gain.
 
-    Where it was `expected`, the usual shape is taken even if noise has spoilt the match.
+    A common shape is likelier than a rare one. Where a beat was `expected`, or the witness hears `noise`, a match to
+    the usual shape may be spoilt and still be taken.
     """
     beat.slot, beat.serial, beat.gain, beat.time = -1, 0, 1.0, beat.seen - s.profile.anchor_before_s * s.fs
-    beat.merit = beat.misfit = beat.likeness = beat.size = best = 0.0
-    spread = s.profile.gain_spread**2
+    beat.merit = beat.misfit = beat.likeness = beat.size = beat.surprise = 0.0
+    spread, murk, best = s.profile.gain_spread**2, ramp(noise, *MURKY) * s.profile.spiky, -math.inf
     for slot in range(MAX_SHAPES):
         template = t.slots[slot]
         if template.serial == 0:
@@ -74,22 +79,31 @@ def identify(t: Templates, m: Matcher, s: Stream, beat: Beat, expected: bool, wo
         merit, misfit, gain, precision = matching.compare(m, s, template.shape, t.seen, work[1])
         if slot == t.main:
             beat.likeness, beat.size = matching.resemblance(m, s, template.shape, t.seen, work[1])
-        merit -= 0.5 * math.log(gain) ** 2 / (spread + 1.0 / precision)
-        # The size is drawn toward the usual one by its uncertainty.
-        believed = max(s.profile.gain_trust, ramp(abs(math.log(gain)), 0.1, 0.5))
-        gain = 1.0 + (gain - 1.0) * believed * spread / (spread + 2.0 / precision)
-        favoured = expected and slot == t.main
+        change = math.log(gain)
+        merit -= 0.5 * change**2 / (spread + 1.0 / precision)
+        same_origin = misfit < 0.5 * ODD_MISFIT or beat.ventricular * template.ventricular > -OTHER_ORIGIN
+        favoured = slot == t.main and (expected or murk > 0.5)
         alike = misfit < ODD_MISFIT or merit > CLEAR_MERIT or favoured or not s.profile.spiky
-        alike &= misfit < 0.5 * ODD_MISFIT or beat.ventricular * template.ventricular > -OTHER_ORIGIN
-        score = merit + (template.count >= ESTABLISHED) + (slot == t.main) + 2.0 * favoured
-        if (
-            merit > LEAST_MERIT
-            and alike
-            and abs(math.log(gain)) < GAIN_SPREADS * s.profile.gain_spread
-            and score > best
-        ):
-            beat.slot, beat.serial, beat.gain, beat.time, best = slot, template.serial, gain, time, score
-            beat.merit, beat.misfit = merit, misfit
+        enough = merit > LEAST_MERIT - 4.0 * murk * favoured
+        score = merit + (1.0 + 2.0 * murk) * math.log(template.presence + 0.1) + 2.0 * (slot == t.main and expected)
+        sized = abs(change) * spread / (spread + 2.0 / precision) < GAIN_SPREADS * s.profile.gain_spread
+        # Noise adds to a band and never empties it, as the loss of the complex behind a pacing spike does.
+        sized &= t.seen.power[0] > EMPTIED * gain * gain * (template.shape.power[0] - m.noise[0]) or not s.profile.spiky
+        if enough and alike and same_origin and sized and score > best:
+            beat.slot, beat.serial, beat.time, best = slot, template.serial, time, score
+            beat.merit, beat.misfit, beat.surprise = merit, misfit, change**2 - 1.0 / precision
+            beat.gain = _believed_gain(template, s, gain, precision)
+
+
+@kernel
+def _believed_gain(template: Template, s: Stream, gain: float, precision: float) -> float:
+    """The measured size, drawn toward the usual one by its uncertainty against how much this shape's size varies."""
+    change = math.log(gain)
+    varies = s.profile.gain_spread**2
+    if s.profile.spiky:
+        varies = clip(max(template.varies, change**2 - 4.0 / precision), LEAST_VARIES, varies)
+    believed = max(s.profile.gain_trust, ramp(abs(change), 0.1, 0.5))
+    return 1.0 + (gain - 1.0) * believed * varies / (varies + 2.0 / precision)
 
 
 @kernel
@@ -105,6 +119,7 @@ def learn(t: Templates, fits: list[Fit], m: Matcher, s: Stream, beat: Beat, peri
     pace = 1.0 / min(template.count, MEMORY)
     template.offset += pace * (beat.time - beat.seen - template.offset)
     template.ventricular += pace * (beat.ventricular - template.ventricular)
+    template.varies += pace * (beat.surprise - template.varies)
     astray, slack = template.offset + s.profile.anchor_before_s * s.fs, OFF_CENTRE * m.taps * m.decimation
     nudge = clip(0.1 * (astray - clip(astray, -slack, slack)), -0.2 * m.decimation, 0.2 * m.decimation)
     matching.take_stretch(m, s.now, beat.time - nudge, t.seen)

@@ -17,6 +17,7 @@ class Beat(Record):
     slot: int  # of its template and fit; −1 if it is like none of them
     serial: int
     gain: float
+    surprise: float  # the square of the logarithm of its size, less what noise would give
     merit: float  # its template's log-likelihood ratio against noise
     misfit: float  # logarithm of what its template leaves, over what it should
     likeness: float  # its correlation with the usual shape
