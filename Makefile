@@ -2,20 +2,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --disable-pip-version-check --quiet --no-compile --editable
-COMPILE := $(BIN)/python -c 'import streamwsf; streamwsf.Denoiser(250)'
+COMPILE := $(BIN)/python -c 'import streamwsf; streamwsf.Monitor(250, {"a": "ppg", "b": "motion"})'
+COMPILE_SMOOTH := $(BIN)/python -c 'import streamwsf; streamwsf.Denoiser(250, "generic")'
 # The engine is compiled first, so that the workers do not each do it.
-PYTEST := $(COMPILE) && $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+PYTEST := { $(COMPILE) & $(COMPILE_SMOOTH); wait; } && $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
-.PHONY: demo test test-benchmarks test-install lint
+.PHONY: demo test test-benchmarks test-install test-training lint
 
 demo: .venv/has-core
 	$(BIN)/streamwsf demo --seconds 60
 
 test: .venv/has-test
-	$(PYTEST) --ignore tests/benchmarks
+	$(PYTEST) --ignore tests/benchmarks --ignore tests/training
 
 test-benchmarks: .venv/has-test
 	$(PYTEST) tests/benchmarks
+
+test-training: .venv/has-dev
+	$(BIN)/python -m pytest tests/training
 
 test-install: .venv/has-dev
 	$(BIN)/python tests/install.py
@@ -36,7 +40,7 @@ $(BIN)/pip:
 
 # Compiling and installing each take about a minute of one core, so they run side by side.
 .venv/has-test: .venv/has-core
-	$(COMPILE) & $(INSTALL) '.[test]' && wait
+	$(COMPILE) & $(INSTALL) '.[test]' && $(COMPILE_SMOOTH) && wait
 	@touch $@
 
 .venv/has-dev: pyproject.toml | $(BIN)/pip

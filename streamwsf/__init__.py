@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from streamwsf.engine.denoiser import Denoiser
-    from streamwsf.engine.results import Beats, Block, Component, State, WaveShape
+    from streamwsf.engine.patient.monitor import Monitor
+    from streamwsf.engine.results import Beats, Block, Component, Heart, Reading, State, WaveShape
     from streamwsf.errors import InputError
     from streamwsf.io.subscriber import Message, Subscriber
     from streamwsf.offline.analysis import analyze
@@ -20,8 +21,11 @@ __all__ = [
     "Component",
     "Denoiser",
     "FittedComponent",
+    "Heart",
     "InputError",
     "Message",
+    "Monitor",
+    "Reading",
     "State",
     "Subscriber",
     "WaveShape",
@@ -36,8 +40,11 @@ _HOMES = {
     "Component": "engine.results",
     "Denoiser": "engine.denoiser",
     "FittedComponent": "offline.results",
+    "Heart": "engine.results",
     "InputError": "errors",
     "Message": "io.subscriber",
+    "Monitor": "engine.patient.monitor",
+    "Reading": "engine.results",
     "State": "engine.results",
     "Subscriber": "io.subscriber",
     "WaveShape": "engine.results",

@@ -42,9 +42,14 @@ def layout(kind: Any) -> np.dtype[Any]:
     return np.dtype([(name, layout(member)) for name, member in fields.items()], align=True)
 
 
-def blank(kind: type) -> NDArray[np.void]:
-    """A record of zeros, in an array of one, which is how a compiled entry point takes it."""
-    return np.zeros(1, layout(kind))
+def blank(kind: type, count: int = 1) -> NDArray[np.void]:
+    """Records of zeros. A compiled entry point takes even a single record in an array."""
+    return np.zeros(int(count), layout(kind))
+
+
+def each(kind: type[_Kind], records: NDArray[np.void]) -> list[_Kind]:
+    """The records of an array, with their fields as attributes."""
+    return cast(list[_Kind], list(records.view(np.recarray)))
 
 
 def opened(kind: type[_Kind], records: NDArray[np.void]) -> _Kind:

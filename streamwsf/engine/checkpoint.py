@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import msgspec
@@ -24,7 +24,6 @@ VERSION = 2
 _MAGIC = b"streamwsf checkpoint "
 _MOST_BYTES = 64 * 2**20
 _TYPES = ("<f8", "<i8", "<c16", "|b1", "|u1")
-_MEMORY = "memory."
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -35,20 +34,34 @@ class Header(msgspec.Struct):
     finished: bool
     layout: str = ""
     """Names the layout and the weights that the exact copy is for."""
+    channels: dict[str, str] = {}
+    """A `Monitor`'s channels and their profiles."""
     arrays: list[tuple[str, str, tuple[int, ...]]] = []
     """The name, type and shape of each, in the order stored."""
 
 
-def pack(header: Header, memory: Memory, exact: Arrays) -> bytes:
-    arrays = {**{_MEMORY + name: values for name, values in memory._asdict().items()}, **exact}
+def named(memories: Iterable[Memory]) -> dict[str, NDArray[Any]]:
+    return {
+        f"memory{k}.{name}": values for k, memory in enumerate(memories) for name, values in memory._asdict().items()
+    }
+
+
+def memories(arrays: Arrays, count: int) -> list[Memory]:
+    try:
+        return [Memory(*(arrays[f"memory{k}.{name}"] for name in Memory._fields)) for k in range(count)]
+    except KeyError as error:
+        raise damaged(f"it has no field {error}") from None
+
+
+def pack(header: Header, arrays: Arrays) -> bytes:
     header.arrays = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
     body = b"".join([msgspec.json.encode(header), b"\n", *(array.tobytes() for array in arrays.values())])
     return b"%s%d\n%s" % (_MAGIC, VERSION, zlib.compress(body, 1))
 
 
-def unpack(data: bytes) -> tuple[Header, Memory, Arrays]:
+def unpack(data: bytes) -> tuple[Header, Arrays]:
     if not isinstance(data, bytes | bytearray | memoryview) or bytes(data[: len(_MAGIC)]) != _MAGIC:
-        raise InputError("This is not a checkpoint. Give the bytes that Denoiser.to_bytes() returned.")
+        raise InputError("This is not a checkpoint. Give the bytes that to_bytes() returned.")
     version, _, packed = bytes(data[len(_MAGIC) :]).partition(b"\n")
     if version.isdigit() and len(version) < 9 and int(version) > VERSION:
         raise InputError(f"The checkpoint has format version {int(version)}; this release reads {VERSION}. Upgrade.")
@@ -61,9 +74,7 @@ def unpack(data: bytes) -> tuple[Header, Memory, Arrays]:
         for name, kind, shape in header.arrays:
             arrays[name] = np.frombuffer(rest, _TYPES[_TYPES.index(kind)], math.prod(shape), at).reshape(shape)
             at += arrays[name].nbytes
-        if version == b"1":
-            return header, checkpoint_1.memory(arrays), {}
-        return header, Memory(*(arrays[_MEMORY + name] for name in Memory._fields)), arrays
+        return header, named([checkpoint_1.memory(arrays)]) if version == b"1" else arrays
     except InputError:
         raise
     except KeyError as error:
@@ -81,4 +92,4 @@ def restore(targets: Arrays, arrays: Arrays) -> None:
 
 
 def damaged(reason: str) -> InputError:
-    return InputError(f"The checkpoint is damaged ({reason}). Start a new Denoiser.")
+    return InputError(f"The checkpoint is damaged ({reason}). Start afresh without it.")

@@ -21,7 +21,7 @@ GCV, RISK, WANG, KAVALIERIS = (CRITERIA.index(name) for name in ("gcv", "risk", 
 # rate rises, and plain least squares would put anything there.
 RIGID_PRIOR, SMOOTH_PRIOR = 0.01, 1e-6
 # Samples are weighted by 1 / (misfit + this share of the shape's power), so that a noisy stretch teaches less.
-# A misfit that repeats is no noise, and does not count.
+# In an ECG the hop's own misfit counts too, as motion comes in jolts, and one that repeats is no noise.
 WEIGHT_FLOOR = 0.05
 MISFIT_MEMORY_CYCLES = 1.5
 LEAST_SPIKY_ORDER = 36  # a small heart beats fast and has a narrow complex
@@ -106,8 +106,8 @@ def learn(
     fit.misfit += (min(miss / scale, 10.0) - fit.misfit) * min(
         n / (MISFIT_MEMORY_CYCLES * fit.cycle) + (fit.weight == 0.0), 1.0
     )
-    misfit = 0.5 * (fit.misfit + miss / scale) if s.profile.spiky else fit.misfit  # motion comes in jolts
-    weight = 1.0 / (WEIGHT_FLOOR + misfit * (1.0 - fit.stale)) / (1.0 + (miss / (30.0 * scale)) ** 2)
+    misfit = 0.5 * (fit.misfit + miss / scale) * (1.0 - fit.stale) if s.profile.spiky else fit.misfit
+    weight = 1.0 / (WEIGHT_FLOOR + misfit) / (1.0 + (miss / (30.0 * scale)) ** 2)
     if weight < 1e-6:
         return
     _compare_turns(fit, phase, x, model, 30.0 * scale)

@@ -45,7 +45,7 @@ class Gate(Record):
     gains: Annotated[Floats, KEPT, PARTS]
 
 
-class Heart(NamedTuple):
+class Usual(NamedTuple):
     """What the gate is told of the rhythm and of its usual shape."""
 
     known: bool  # locked, and no fibrillation
@@ -66,7 +66,7 @@ def decide(
     g: Gate,
     s: Stream,
     weights: Floats,
-    heart: Heart,
+    heart: Usual,
     train: Train,
     bank: Bank,
     tape: Floats,
@@ -131,7 +131,7 @@ def _before(train: Train, time: float) -> int:
 
 
 @kernel
-def _floors(g: Gate, s: Stream, heart: Heart, train: Train, tape: Floats, time: float) -> tuple[float, float]:
+def _floors(g: Gate, s: Stream, heart: Usual, train: Train, tape: Floats, time: float) -> tuple[float, float]:
     """How far every part is held open, and how far those that a complex is made of, where one may be hiding."""
     if not heart.known:
         return 1.0, 1.0
@@ -161,7 +161,7 @@ def _level(power: float) -> float:
 
 
 @kernel
-def _describe_bands(g: Gate, s: Stream, heart: Heart, bank: Bank, bands: Floats, time: float, out: Floats) -> None:
+def _describe_bands(g: Gate, s: Stream, heart: Usual, bank: Bank, bands: Floats, time: float, out: Floats) -> None:
     """For each band: the power of the residual and of the model, their correlation, and the residual's power ahead."""
     start, stop = bank.margin + _place(g, s, time, -0.75), bank.margin + _place(g, s, time, 0.75) + 1
     end, scale = bank.margin + _place(g, s, time, AHEAD) + 2, 1.0 / heart.size**2
@@ -178,7 +178,7 @@ def _describe_bands(g: Gate, s: Stream, heart: Heart, bank: Bank, bands: Floats,
 
 
 @kernel
-def _describe_waves(g: Gate, s: Stream, heart: Heart, tape: Floats, time: float, out: Floats) -> None:
+def _describe_waves(g: Gate, s: Stream, heart: Usual, tape: Floats, time: float, out: Floats) -> None:
     """The residual and the model from here on, a mean for each frame."""
     width, scale = int(g.step + 0.5), heart.sign / heart.size
     for k in range(AHEAD):
@@ -189,7 +189,7 @@ def _describe_waves(g: Gate, s: Stream, heart: Heart, tape: Floats, time: float,
 
 
 @kernel
-def _describe_beats(g: Gate, s: Stream, heart: Heart, train: Train, tape: Floats, time: float, out: Floats) -> None:
+def _describe_beats(g: Gate, s: Stream, heart: Usual, train: Train, tape: Floats, time: float, out: Floats) -> None:
     """The witness's word, the rhythm, and the beats on each side."""
     last = _before(train, time)
     for k in range(2):

@@ -102,7 +102,7 @@ def _drawn(memory: Memory, cycles: Floats, plan: Plan, times: Floats) -> Floats:
     span = cycles[-1, 0] - cycles[0, 0]
     repeats = math.ceil(-np.min(times, initial=0) / span) + 1
     earlier = [cycles[:-1] - (k * span, 0, 0) for k in range(repeats, 0, -1)]
-    anchors, rows, sizes = np.vstack([*earlier, cycles, cycles[-1:] + (span, 0, 0)]).T
+    anchors, rows, sizes = np.vstack([*earlier, cycles, cycles[-1:] + np.array([span, 0, 0])]).T
     rows, turn = rows.astype(int), np.interp(times, anchors, np.arange(len(anchors)))
     turns = np.maximum(memory.turns[rows], 1.0)
     lead = np.minimum(plan.profile.lead_s * plan.fs / turns, MOST_LEAD)

@@ -9,13 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamwsf.dsp import records
-from streamwsf.dsp.jit import Floats
+from streamwsf.dsp.basics import dot, mean
+from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.engine import hum
-from streamwsf.engine.hop import RUNAWAY
+from streamwsf.engine.results import OUT_BASELINE, OUT_DENOISED, OUT_MODEL, OUT_QUALITY
 from streamwsf.engine.state import Engine
 from streamwsf.engine.stream import BASELINE, CLEAN, MODEL, NOISY, SUSPECTED, TRUST
 
 log = logging.getLogger(__name__)
+
+RUNAWAY = 1000.0  # times the input's swing
 
 # The records that start again together, because each refers to the others.
 STEPS = {
@@ -29,6 +32,31 @@ STEPS = {
 SHAPING = ("phase lock", "baseline", "filter bank")  # the steps that can make the output run away
 
 
+@kernel
+def hum_is_sound(e: Engine) -> bool:
+    return hum.size(e.hum) <= RUNAWAY * e.input.swing
+
+
+@kernel
+def output_is_sound(e: Engine, out: Floats) -> bool:
+    trace, model = out[OUT_DENOISED], out[OUT_MODEL]
+    bounded = dot(trace, trace) + dot(model, model) <= e.stream.hop * (RUNAWAY * e.input.swing) ** 2
+    return bounded and math.isfinite(out[OUT_QUALITY, 0] + mean(out[OUT_BASELINE]))
+
+
+@kernel
+def state_is_sound(e: Engine) -> bool:
+    """Looks at a few values that soon stop being finite if any of their step's state does."""
+    total = e.witness.flag + e.witness.noise + e.matcher.history[0, -1] + e.rhythm.period + e.rhythm.filled
+    total += e.bank.white + e.trend.wander + e.trend.signal_power + e.trend.residual_power + e.pen.turns
+    total += e.witness.ear.bands[0].memory[0, 0] + e.witness.ear.bands[1].memory[0, 0]
+    for k in range(e.stream.components):
+        total += e.spectra[k].stages[-1, 0, 1] + e.spectra[k].scores[0] + e.spectra[k].power + e.tracks[k].frequency
+    for k in range(len(e.fits)):
+        total += e.fits[k].energy + e.fits[k].moments[0, 0] + e.fits[k].power + e.templates.slots[k].shape.power[0]
+    return math.isfinite(total) and hum_is_sound(e)
+
+
 def restart_broken(engines: NDArray[np.void], fresh: NDArray[np.void], tape: Floats) -> int:
     """Returns how many steps were started again."""
     e = records.opened(Engine, engines)
@@ -38,7 +66,7 @@ def restart_broken(engines: NDArray[np.void], fresh: NDArray[np.void], tape: Flo
         if not all(np.isfinite(values).all() for name in names for _, values in records.named_arrays(engines[name]))
     }
     with np.errstate(all="ignore"):
-        if not hum.size(e.hum) <= RUNAWAY * e.input.swing:
+        if not hum_is_sound(e):
             broken.add("hum canceller")
     broken, turns = broken or set(SHAPING), e.pen.turns
     for step in broken:
@@ -52,5 +80,6 @@ def restart_broken(engines: NDArray[np.void], fresh: NDArray[np.void], tape: Flo
         tape[[SUSPECTED, NOISY]] = 0.0
     if "baseline" in broken:
         e.trend.values[:] = e.trend.smooth[:] = e.trend.last = tape[CLEAN].mean()
+    e.unsound = False
     log.debug("Started again: %s.", ", ".join(sorted(broken)))
     return len(broken)

@@ -89,6 +89,14 @@ class Component:
         return self._rows[row, :]
 
 
+def _beats(start: int, rows: NDArray[np.float64]) -> Beats:
+    (at,) = rows[OUT_CONFIDENCE].nonzero()
+    if not len(at):
+        return _NO_BEATS
+    confidence, fraction, interval_s, usual = rows[OUT_CONFIDENCE : OUT_USUAL + 1, at]
+    return Beats(start + at + fraction, interval_s, usual > 0, confidence)
+
+
 class Block(Component):
     """Consecutive output samples, from input sample number `start` on.
 
@@ -127,17 +135,58 @@ class Block(Component):
     @property
     def beats(self) -> Beats:
         """The beats whose sample lies in this block. Each is given once, and never taken back."""
-        (at,) = self._rows[OUT_CONFIDENCE].nonzero()
-        if not len(at):
-            return _NO_BEATS
-        confidence, fraction, interval_s, usual = self._rows[OUT_CONFIDENCE : OUT_USUAL + 1, at]
-        return Beats(self.start + at + fraction, interval_s, usual > 0, confidence)
+        return _beats(self.start, self._rows)
 
     @property
     def components(self) -> tuple[Component, ...]:
         """Each component by itself, by rising fundamental. Those not locked come last."""
         firsts = range(COMPONENT_ROWS, len(self._rows) - OUT_MODEL, COMPONENT_ROWS)
         return tuple(Component(self._rows[first:]) for first in firsts or [0])
+
+
+class Heart:
+    """What one patient's channels say of the heart, from input sample number `start` on. Fields are as in a `Block`."""
+
+    __slots__ = ("_rows", "start")
+
+    def __init__(self, start: int, rows: NDArray[np.float64]) -> None:
+        self.start = start
+        self._rows = rows
+
+    def __len__(self) -> int:
+        return int(self._rows.shape[1])
+
+    def __repr__(self) -> str:
+        return f"<Heart over {len(self)} samples from {self.start}>"
+
+    @property
+    def rate(self) -> NDArray[np.float64]:
+        """Beats per minute. NaN unless locked."""
+        return self._rows[OUT_RATE, :]
+
+    @property
+    def quality(self) -> NDArray[np.float64]:
+        """0 to 1: the chance that the rate is right."""
+        return self._rows[OUT_QUALITY, :]
+
+    @property
+    def state(self) -> NDArray[np.int64]:
+        """A `State` for each sample. It is `NO_SIGNAL` only while every lead and pulse is."""
+        return self._rows[OUT_STATE].astype(np.int64)
+
+    @property
+    def beats(self) -> Beats:
+        """The heartbeats whose sample lies in this stretch."""
+        return _beats(self.start, self._rows)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a `Monitor` has ready."""
+
+    channels: dict[str, Block]
+    """Each at its profile's delay. A motion channel has none."""
+    heart: Heart
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,8 @@ class Engine(Record):
     gate: Gate
     shown: int  # the fit that the output describes; −1 unless locked
     warming: bool
+    quality: float  # of the last hop
+    unsound: bool  # some step must be started again
 
 
 class Blueprint(NamedTuple):
@@ -66,12 +68,12 @@ class Blueprint(NamedTuple):
     layout: str
     """The same for two engines only if one can go on from a copy of the other's state."""
 
-    def started(self) -> tuple[NDArray[np.void], Floats]:
-        """A new engine's record, in an array of one, and its tape."""
-        engines = np.frombuffer(bytearray(self.fresh.data), self.fresh.dtype)
-        tape = np.zeros((stream.TAPE_ROWS, engines["stream"]["length"][0]))
-        tape[stream.FAULT] = stream.MISSING
-        return engines, tape
+    def started(self, count: int) -> tuple[NDArray[np.void], Floats]:
+        """The records of new engines, and their tapes."""
+        engines = np.frombuffer(bytearray(self.fresh.data) * count, self.fresh.dtype)
+        tapes = np.zeros((count, stream.TAPE_ROWS, engines["stream"]["length"][0]))
+        tapes[:, stream.FAULT] = stream.MISSING
+        return engines, tapes
 
 
 @functools.lru_cache(maxsize=16)

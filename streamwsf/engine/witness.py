@@ -33,7 +33,17 @@ TURN_OVER = 0.5  # the lead at which the other train is taken; three times that 
 UPSIDE_DOWN = 2.0  # log-odds
 
 
+class Word(Record):
+    """What is acted on: the witness's own word, or where one patient has several leads, theirs together."""
+
+    odds: Annotated[Floats, 2, KEPT]
+    flag: float
+    noise: float
+    others: int  # leads that have had a say
+
+
 class Witness(Record):
+    joint: Word
     ear: Ear
     network: Network
     heard: Annotated[Floats, 2 * GROUP, MAX_WIDTH]
@@ -67,25 +77,27 @@ def listen(w: Witness, spiky: bool, weights: Floats, samples: Floats) -> None:
 def _note(w: Witness, spiky: bool, frame: int, said: Floats) -> None:
     for lag in range(LAGS):
         column = (frame - FIRST_LAG - lag) % KEPT
-        w.odds[0, column], w.odds[1, column] = said[lag], said[LAGS + lag]
+        for train in range(2):
+            w.odds[train, column] = w.joint.odds[train, column] = said[train * LAGS + lag]
     w.noise = chance(said[NOISE])
     # Only a readable cycle shows which way up a wave is.
     say = 1.0 if spiky else (1.0 - w.noise) * chance(max(said[LAGS - 1], said[2 * LAGS - 1]))
     w.flag += say * (said[FLAG] - w.flag) / FLAG_FRAMES
+    w.joint.flag, w.joint.noise = w.flag, w.noise
     crest, trough = chance(said[LAGS - 1]), chance(said[2 * LAGS - 1])
     w.crisper += (1.0 - w.noise) * (trough * (1.0 - trough) - crest * (1.0 - crest) - w.crisper) / (2.0 * FLAG_FRAMES)
 
 
 @kernel
-def attend(w: Witness, spiky: bool, period: float, locked: bool) -> bool:
+def attend(w: Witness, spiky: bool, period: float, locked: bool, paused: bool) -> bool:
     """Choose how to read the trains, and return whether the beats are now in the other one.
 
-    A wave is followed by its peaks, unless its troughs are much plainer. A slow one has a broad crest, on which the
-    odds may peak more than once.
+    A wave is followed by its peaks, unless its troughs are much plainer; what is heard while it has `paused` says
+    nothing of that. A slow one has a broad crest, on which the odds may peak more than once.
     """
     w.apart = 5 if spiky else int(clip(0.3 * period / (STRIDE * w.ear.step), 2.0, 6.0))
     for_other = (2 * w.train - 1) * (CRISPNESS * w.crisper + clip(0.5 * w.flag, -1.5, 1.5))
-    turned = not spiky and for_other > TURN_OVER * (1 + 2 * locked)
+    turned = not (spiky or paused) and for_other > TURN_OVER * (1 + 2 * locked)
     w.train ^= turned
     return turned
 
@@ -105,7 +117,7 @@ def time_of(w: Witness, now: int, frame: float) -> float:
 @kernel
 def next_event(w: Witness, start: int) -> int:
     """The first frame from `start` on at which the odds of a beat peak, or one past `newest` if there is none."""
-    odds, last = w.odds[w.train], newest(w)
+    odds, last = w.joint.odds[w.train], newest(w)
     for frame in range(start, last):
         height = odds[frame % KEPT]
         for other in range(frame + 1, min(frame + w.apart, last) + 1):
@@ -123,7 +135,7 @@ def middle(w: Witness, frame: int) -> float:
     """The centre of the event that peaks at `frame`, to a fraction of a frame."""
     total = moment = 0.0
     for other in range(frame - 2, min(frame + 2, newest(w)) + 1):
-        weight = chance(w.odds[w.train, other % KEPT])
+        weight = chance(w.joint.odds[w.train, other % KEPT])
         total, moment = total + weight, moment + weight * other
     return moment / total
 
@@ -135,7 +147,7 @@ def testify(w: Witness, s: Stream, suspected: Floats, noisy: Floats) -> None:
     frame, stop, oldest = newest(w), s.length, s.now - s.hop - (FIRST_LAG + LAGS + 1) * STRIDE * w.ear.step
     while stop > 0 and time_at(s, stop) > oldest and frame > newest(w) - KEPT:
         start = min(max(int(time_of(w, s.now, frame - 0.5)) - time_at(s, 0), 0), stop)
-        fill(suspected[start:stop], chance(w.odds[w.train, frame % KEPT]))
+        fill(suspected[start:stop], chance(w.joint.odds[w.train, frame % KEPT]))
         frame, stop = frame - 1, start
 
 

@@ -34,6 +34,9 @@ _HISS = np.array([0.04, 0.08, 0.2])
 _MUSCLE = np.array([0.15, 0.15, 0.3])
 _WANDER_HZ = np.array([[0.07, 0.19, 0.31], [0.05, 0.11, 0.17], [0.007, 0.013, 0.021]])  # A row per channel.
 _BURSTS_PER_S = 0.12
+_MOTION = np.array([0.16, 0.0, 0.0])  # An electrode is tugged in the last part of every half minute.
+_MOTION_EVERY_S, _MOTION_S = 30.0, 10.0
+_MOTION_HZ = np.array([1.13, 1.7, 2.3, 2.9, 3.7, 4.9, 6.1])
 
 
 class Beat(NamedTuple):
@@ -102,4 +105,7 @@ def _noise(times: _Array, wander_phase: _Array, rng: np.random.Generator) -> _Ar
     hiss, fibres = rng.standard_normal((2, len(times), 3))
     muscle = (fibres - np.roll(fibres, 2, axis=0)) / math.sqrt(2)  # Strongest near 60 Hz, as surface EMG is.
     burst = np.hanning(len(times))[:, None] * (rng.random(3) < _BURSTS_PER_S)
-    return _WANDER * wander + _HUM * hum + _HISS * hiss + _MUSCLE * burst * muscle
+    bout = np.sin(np.pi * np.clip((times % _MOTION_EVERY_S - _MOTION_EVERY_S) / _MOTION_S + 1, 0, 1)) ** 0.5
+    jolts = np.sin(2 * np.pi * _MOTION_HZ * times[:, None] + 3 * np.sin(times[:, None] * _MOTION_HZ[::-1] / 3))
+    motion = (bout * (jolts @ _MOTION_HZ**-0.5))[:, None]
+    return _MOTION * motion + _WANDER * wander + _HUM * hum + _HISS * hiss + _MUSCLE * burst * muscle

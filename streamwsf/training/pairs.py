@@ -63,9 +63,11 @@ def pieces(rng: Generator, source: Hearts, fs: int) -> list[Piece]:
 def _met(x: Floats, fs: int) -> tuple[Floats, Floats, Floats, Floats]:
     """For each frame the gate's features and floor, and for each sample the parts and the model."""
     denoiser = Denoiser(fs)
-    hop, state = denoiser.hop_samples, denoiser._engines["gate"][0]
+    hop, state = denoiser.hop_samples, denoiser._ensemble.engines["gate"][0]
     seen, lowest = state["features"], state["floors"]
-    bands = workspace.this_thread.workspace(denoiser._sizes)[2][residual.FIRST_PART :][: residual.PARTS, :hop]
+    bands = workspace.this_thread.workspace(workspace.sizes_of(denoiser._ensemble.views[0]))[2][residual.FIRST_PART :][
+        : residual.PARTS, :hop
+    ]
     count = int(len(x) / fs * gate.FRAME_HZ) + 2
     features, floors, parts, models, done = (
         np.zeros((count, gate.FEATURES)),

@@ -41,8 +41,12 @@ class _Waves:
             scene = interrupted(rng, scene, beatless(np.full(length, np.quantile(scene.x, 0.1)), np.nan))
         elif chance < 0.28:
             scene = interrupted(rng, scene, replace(scene, x=scene.x * between(rng, 0.08, 10)))
-        elif chance < 0.4:
+        elif chance < 0.38:
             scene = beatless(np.zeros(length), np.nan)
+        elif chance < 0.48:  # they come back after a long pause
+            scene = scene.spliced(beatless(np.full(length, np.quantile(scene.x, 0.1)), np.nan), 0, rng.integers(length * 3 // 4))
+        elif chance < 0.5:
+            return beatless(_idling(rng, length), np.nan)
         return replace(scene, x=scene.x + self._beside(rng, length))
 
     def _source(self, rng: Generator, length: int) -> Scene:
@@ -62,7 +66,7 @@ class _Waves:
 
 class Pulses(_Waves):
     slower = 2.0
-    mix = {"White": 4, "Band": 4, "em": 1, "bw": 1, "Pops": 1.5, "Tremor": 0.8, "finger": 3}  # noqa: RUF012
+    mix = {"White": 4, "Band": 4, "em": 1, "bw": 1, "Pops": 0.7, "Tremor": 0.8, "finger": 3}  # noqa: RUF012
 
     def __init__(self, folder: Path, held: bool) -> None:
         self.noises, self.scenes, spoilt = corpus.noises(folder, FS, held), [], []
@@ -86,8 +90,8 @@ class Pulses(_Waves):
         period_s = between(rng, 0.22, 2.5)
         beats, _ = rhythm(rng, period_s / self.slower, length, 0.2 / self.slower)
         t, scale = (seconds(400) - 60 / FS) * self.slower, min(period_s, 1.1) ** 0.6
-        rise_s = scale * rng.uniform(0.045, 0.1)
-        shape = np.exp(-0.5 * (t / np.where(t < 0, rise_s, rise_s * rng.uniform(1, 2))) ** 2)
+        rise_s = scale * between(rng, 0.02, 0.11)
+        shape = np.exp(-0.5 * (t / np.where(t < 0, rise_s, max(rise_s, 0.05 * scale) * between(rng, 1, 3))) ** 2)
         for at_s, height in (
             (rng.uniform(0.08, 0.16), rng.uniform(-0.5, 0.7)),
             (rng.uniform(0.24, 0.38), rng.uniform(0, 0.7)),
@@ -102,7 +106,7 @@ class Pulses(_Waves):
         x = placed(shape / shape.max(), int(shape.argmax()), beats, gains, length)
         known = 1 - np.minimum(placed(np.ones(49), 24, beats, 1.0 * (gains < CLEAR), length), 1)
         beats = beats[(beats >= 0) & (beats < length) & (gains > FAINT)]
-        return Scene(x / (3 * float(x.std()) + 1e-9), beats, np.zeros(len(beats)), known, np.ones(length))
+        return Scene(x / (3 * float(x.std()) + 1e-9), beats.astype(float), np.zeros(len(beats)), known, np.ones(length))
 
     def _beside(self, rng: Generator, length: int) -> Floats:
         """The breath's swing, or a ventilator's."""
@@ -141,6 +145,13 @@ class Breaths(_Waves):
         angle = 2 * np.pi * np.cumsum(between(rng, 0.75, 2.3) * self.slower * (1 + 0.03 * drift(rng, length, 2))) / FS
         ripple: Floats = np.sin(angle) + rng.uniform(0, 0.6) * np.sin(2 * angle + rng.uniform(0, 6))
         return (rng.random() < 0.6) * between(rng, 0.01, 0.25) * ripple
+
+
+def _idling(rng: Generator, length: int) -> Floats:
+    """What a monitor sends with no probe: a quick pattern that repeats exactly, and so has faint slow harmonics."""
+    period = int(rng.integers(12, 100))
+    pattern = np.sign(np.sin(2 * np.pi * rng.integers(period // 9 + 2, period // 3 + 1) * np.arange(period) / period + 0.3))
+    return np.resize(pattern + between(rng, 0.02, 0.3) * rng.standard_normal(period), length)
 
 
 def _harmonic_cycle(rng: Generator, most: float = 1.9) -> Floats:

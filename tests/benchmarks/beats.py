@@ -19,7 +19,7 @@ import wfdb
 from streamwsf import Denoiser
 
 # The MIT-BIH records that the weights were fitted to.
-FITTED = {str(name) for name in (101, 102, 108, 109, 112, 115, 116, 118, 119, 122, 124, 203, 205, 209, 215, 220, 230)}
+FITTED = set("101 102 108 109 112 115 116 118 119 122 124 203 205 207 208 209 215 220 230".split())  # noqa: SIM905
 PATIENTS = ("unseen", "fitted to")
 NOISES, SNR_DB = ("motion", "muscle"), 0
 OURS = "streamwsf"

@@ -20,7 +20,7 @@ import numpy as np
 import psutil
 from scipy import signal
 
-from streamwsf import Denoiser, Subscriber, analyze
+from streamwsf import Denoiser, Monitor, Subscriber, analyze
 from streamwsf.engine.settings import CRITERIA
 from streamwsf.io import simulator
 from streamwsf.io.chunk import join
@@ -133,6 +133,20 @@ def memory():
     print(f"From hour 1 to hour 24 of its signal the process grew by {(resident[-1] - resident[0]) / 2**20:.2f} MB.")
 
 
+def leads():
+    fs, channels = 500, {f"lead {k}": "ecg" for k in range(12)}
+    x = ecg(fs, 30)[:, None] * np.linspace(-1, 1, 12) + np.random.default_rng(0).normal(0, 0.02, (30 * fs, 12))
+    chunks, monitor, engines = x.reshape(-1, fs // 10, 12), Monitor(fs, channels), [Denoiser(fs) for _ in channels]
+
+    def apart(chunk):
+        for engine, lead in zip(engines, chunk.T, strict=True):
+            engine.process(lead)
+
+    pairs = np.array([(cpu_us(monitor.process, chunks), cpu_us(apart, chunks)) for _ in range(ROUNDS)])
+    print(f"\nA Monitor of twelve leads at 500 Hz takes {np.median(pairs[:, 0]):.0f} µs for 0.1 s:", end=" ")
+    print(f"{np.median(pairs[:, 0] / pairs[:, 1]):.2f} of what twelve Denoisers take.")
+
+
 def beds():
     def rows():
         for name, transport, counts in (
@@ -179,7 +193,7 @@ def start():
     print(f"\nFrom the command to its first output: {warm:.1f} s, or {cold:.0f} s the first time ever.")
 
 
-PARTS = {part.__name__: part for part in (peers, hops, growth, memory, beds, start)}
+PARTS = {part.__name__: part for part in (peers, hops, growth, leads, memory, beds, start)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)

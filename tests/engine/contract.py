@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from streamwsf import State
+from streamwsf import Block, State
 
 FIELDS = ("denoised", "model", "baseline", "phase", "amplitude", "rate", "order", "quality", "state")
-LOWEST_FS = {"ecg": 100, "ppg": 25, "resp": 25, "generic": 25}
+LOWEST_FS = {"ecg": 100, "ppg": 15, "resp": 5, "generic": 25}
 PROFILES = tuple(LOWEST_FS)
 CYCLE_HZ = {"ecg": 1.23, "ppg": 1.23, "resp": 0.27, "generic": 1.23}
 
@@ -57,12 +57,15 @@ def feed(denoiser, x, cuts=()):
     assert blocks[-1].start == given
     out = SimpleNamespace(**{name: np.concatenate([getattr(block, name) for block in blocks]) for name in FIELDS})
     assert {len(values) for values in vars(out).values()} == {len(x)}
+    assert all(((b.beats.sample >= b.start) & (b.beats.sample < b.start + len(b))).all() for b in blocks)
+    out.beats = [np.concatenate(field) for field in zip(*(vars(block.beats).values() for block in blocks), strict=True)]
     return out
 
 
 def assert_same(one, other):
     for name in FIELDS:
         np.testing.assert_array_equal(getattr(one, name), getattr(other, name), err_msg=name)
+    np.testing.assert_equal(*(vars(o.beats) if isinstance(o, Block) else o.beats for o in (one, other)))
 
 
 def assert_well_formed(out, x):
@@ -72,6 +75,7 @@ def assert_well_formed(out, x):
     for name in FIELDS:
         assert not np.isinf(getattr(out, name)).any(), name
     assert np.isfinite(out.phase[locked]).all()
+    assert (np.diff(out.beats[0]) > 0).all()
     assert (out.amplitude >= 0).all()
     assert ((out.quality >= 0) & (out.quality <= 1)).all()
     assert np.isin(out.state, list(State)).all()

@@ -144,7 +144,7 @@ def test_overrides_together_give_well_formed_output(profile, data):
     [
         *(({"fs": fs}, "sample rate must be a positive") for fs in (0, -360, np.nan, np.inf, "360", None, True)),
         ({"fs": 90}, "ecg profile works from 100 to 8000 Hz"),
-        ({"fs": 20, "profile": "resp"}, "resp profile works from 25 to 8000 Hz"),
+        ({"fs": 4, "profile": "resp"}, "resp profile works from 5 to 8000 Hz"),
         ({"fs": 9000}, "9000 Hz"),
         ({"profile": "eeg"}, "no profile 'eeg'.*ecg, ppg, resp, generic"),
         ({"profile": None}, "no profile None"),

@@ -29,6 +29,13 @@ def test_the_clean_signals_have_no_seam_between_seconds():
     assert bends.max() < 0.01
 
 
+def test_the_ecg_has_a_bout_of_motion_every_half_minute():
+    clean, noisy = patient(0, 60)
+    slow = signal.sosfiltfilt(signal.butter(3, [1, 7], "band", fs=250, output="sos"), (noisy - clean)[:, 0])
+    calm, _, moving = slow.reshape(2, 3, -1).std(axis=2).T
+    assert (moving > 4 * calm).all()
+
+
 def test_the_noise_has_wander_hum_and_bursts():
     clean, noisy = patient(0, 120)
     noise = (noisy - clean)[:, 0]

@@ -8,6 +8,7 @@ from scipy import signal
 from streamwsf import Denoiser, State
 
 FIELDS = ("denoised", "model", "baseline", "amplitude", "rate", "order", "quality", "state")
+BEAT_FIELDS = ("sample", "interval_s", "usual", "confidence")
 
 # Each wave is a Gaussian: (seconds after the beat, width in seconds, height).
 P_WAVE = ((-0.16, 0.022, 0.14),)
@@ -18,10 +19,11 @@ PULSE = ((0.1, 0.06, 0.9), (0.2, 0.08, 0.45), (0.4, 0.1, 0.35))
 
 
 def denoise(x, fs, profile="ecg", **settings):
-    """Every field over the whole signal, with `times`, `locked` and `during(start_s, stop_s)`, a slice."""
+    """Every field over the whole signal, with `beats`, `times`, `locked` and `during(start_s, stop_s)`, a slice."""
     denoiser = Denoiser(fs, profile, **settings)
     blocks = denoiser.process(x), denoiser.flush()
     out = SimpleNamespace(**{name: np.concatenate([getattr(block, name) for block in blocks]) for name in FIELDS})
+    out.beats = SimpleNamespace(**{name: np.concatenate([vars(b.beats)[name] for b in blocks]) for name in BEAT_FIELDS})
     out.times, out.locked, out.shape = np.arange(len(x)) / fs, out.state == State.LOCKED, denoiser.wave_shape()
     out.during = lambda start_s, stop_s: slice(round(start_s * fs), round(stop_s * fs))
     return out

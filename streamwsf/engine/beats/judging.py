@@ -18,9 +18,11 @@ from streamwsf.engine.witness import FIRST_LAG, KEPT, LAGS, Witness
 
 COMMIT = 0.35  # share of a matched stretch: the last word is due before the output comes this close to a beat
 ON_TIME = 0.2  # share of the period
-# These weights of the evidence, and the profiles', start from a logistic regression on patients whom the witness had not seen. It has
-# already heard the last few beats, so shape and timing add less than they would alone.
-WITNESS, DUE, EARLY = 0.8, 1.0, 1.0
+# These weights of the evidence, and the profiles', start from a logistic regression on patients whom the witness had
+# not seen. It has already heard the last few beats, so shape and timing add less than they would alone.
+WITNESS, DUE, EARLY, REPEATS = 0.8, 1.0, 1.0, 2.0
+T_WAVE_S = (0.28, 0.38)  # after its beat, at 60 a minute; like QT it follows the square root of the interval
+SHARED = 0.3  # in place of the shape's say, where leads are pooled
 
 
 @kernel
@@ -47,17 +49,16 @@ def weigh(
     """Describe the event at `frame` in the place of the train's next beat, and return the log-odds that it is one."""
     beat, before = beat_at(train, train.count), beat_at(train, train.count - 1)
     beat.seen = witness.time_of(w, s.now, witness.middle(w, frame))
-    beat.ventricular = w.odds[1, frame % KEPT] if s.profile.spiky else 0.0
+    beat.ventricular = w.joint.odds[1, frame % KEPT] if s.profile.spiky else 0.0
     turns = (beat.seen - before.seen) / r.period if train.count else math.inf
     templates.identify(t, m, s, beat, r.locked and abs(turns - 1.0) < ON_TIME, w.noise, work)
     if _in_gap(s, faults, beat.seen) or (train.count and beat.time - before.time < 0.75 * s.fs / s.profile.band_hz[1]):
         return -math.inf
-    odds: float = (
-        WITNESS * w.odds[w.train, frame % KEPT]
-        + s.profile.benefit
-        + _by_shape(t, s, beat)
-        + (_by_timing(r, turns) + _by_ridge(spectrum, grid, s, beat.seen - before.seen) if train.count else 0.0)
-    )
+    odds: float = WITNESS * w.joint.odds[w.train, frame % KEPT] + s.profile.benefit + _by_timing(r, turns)
+    if w.joint.others:  # one lead's shapes and ridge must not part it from the rest
+        odds += SHARED
+    else:
+        odds += _by_shape(t, s, beat) + (_by_ridge(spectrum, grid, s, beat, beat.seen - before.seen) if train.count else 0.0)
     beat.confidence, beat.usual = chance(odds), _usual(t, beat)
     beat.drawn = r.locked and templates.established(t, beat)
     return odds
@@ -67,18 +68,17 @@ def weigh(
 def _in_gap(s: Stream, faults: Floats, time: float) -> bool:
     """A few samples that are missing hide no beat."""
     place, half = int(time) - time_at(s, 0), int(0.1 * s.profile.match_s * s.fs)
+    sound = 0
     for at in (place - half, place, place + half):
-        if faults[min(max(at, 0), s.length - 1)] == SOUND:
-            return False
-    return True
+        sound += faults[min(max(at, 0), s.length - 1)] == SOUND
+    return sound == 0
 
 
 @kernel
 def _by_shape(t: Templates, s: Stream, beat: Beat) -> float:
     """A known shape speaks for a beat. Being unlike the usual one, and far smaller, speaks against it."""
     merit = beat.merit if templates.established(t, beat) else 0.0
-    remembered = 1.0 - ramp((beat.seen - t.last_usual) / (s.profile.remembers_s * s.fs), 0.5, 1.0)
-    small = remembered * ramp(-beat.size, 0.4, 2.5) * (1.0 - ramp(beat.likeness, 0.85, 0.95))
+    small = templates.remembered(t, s) * ramp(-beat.size, 0.4, 2.5) * (1.0 - ramp(beat.likeness, 0.85, 0.95))
     return s.profile.per_merit * min(merit, 20.0) - s.profile.small * small
 
 
@@ -92,10 +92,17 @@ def _by_timing(r: Rhythm, turns: float) -> float:
 
 
 @kernel
-def _by_ridge(spectrum: Spectrum, grid: Grid, s: Stream, since: float) -> float:
-    """An event in the middle of the ridge's cycle is part of that cycle, unless the STFT shows its own rate too."""
-    early = 1.0 - ramp(since * spectrum.ridge_hz / s.fs, 0.56, 0.7)
-    return -s.profile.early_by_ridge * early * (1.0 - ramp(size_at(spectrum, grid, s.fs / since), 0.1, 0.4))
+def _by_ridge(spectrum: Spectrum, grid: Grid, s: Stream, beat: Beat, since: float) -> float:
+    """An event in the middle of the ridge's cycle is part of that cycle, unless the STFT shows its own rate too.
+
+    In an ECG only a T wave can be such a part. A wave that repeats the usual one, a whole cycle later, is the next.
+    """
+    turns = since * spectrum.ridge_hz / s.fs
+    part = (1.0 - ramp(turns, 0.56, 0.7)) * (1.0 - ramp(size_at(spectrum, grid, s.fs / since), 0.1, 0.4))
+    if s.profile.spiky:
+        return -s.profile.early_by_ridge * part * (1.0 - ramp(turns / math.sqrt(spectrum.ridge_hz), *T_WAVE_S))
+    repeats = ramp(beat.likeness - abs(beat.size) * 0.2, 0.93, 0.98) * (1.0 - ramp(abs(turns - 1.0), 0.08, 0.2))
+    return REPEATS * repeats - s.profile.early_by_ridge * part
 
 
 @kernel

@@ -24,6 +24,7 @@ PRIOR_FREEDOM = 4.0  # how many values the background level is worth, against th
 QUIET_SHARE = 0.3  # the quantile of the hops' power that lies between complexes even at 200 a minute
 QUIET_TO_MEAN = 1.6
 SEARCH = 0.25  # share of a stretch by which the witness's time may be out
+AIM = 0.06  # and by which it usually is, for a complex
 
 
 class Matcher(Record):
@@ -122,7 +123,7 @@ def align(m: Matcher, s: Stream, shape: Stretch, time: float, scores: Floats) ->
     last = min(max(int(place + 0.5) + width, 2 * width), HISTORY - m.taps)
     first, best = last - 2 * width, 0
     for k in range(2 * width + 1):
-        scores[k] = 0.0
+        scores[k] = -0.5 * m.taps * ((first + k - place) / (AIM * m.taps)) ** 2 * s.profile.spiky
     for band in range(BANDS):
         weight = m.freedom[band] / (m.noise[band] + s.profile.variability * shape.power[band])
         for k in range(2 * width + 1):

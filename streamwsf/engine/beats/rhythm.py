@@ -52,7 +52,7 @@ def observe(r: Rhythm, s: Stream, ridge_hz: float, support: float, noise: float,
     r.ridge, r.support, r.murk = s.fs / ridge_hz, r.support + pace * (support - r.support), max(r.murk, noise)
     r.drowned = ramp(noise, *DROWNED)
     # Beats are settled a little ahead of the output.
-    for place in range(s.out, min(s.out + s.hop + int(0.5 * s.profile.match_s * s.fs), s.length)):
+    for place in range(s.out, min(s.out + s.hop + int(0.5 * s.profile.match_s * s.fs), len(faults))):
         if faults[place] != SOUND:
             r.last_gap = time_at(s, place)
 
@@ -119,7 +119,7 @@ def _sure_run(train: Train, since: float) -> bool:
 
 @kernel
 def _window(r: Rhythm, train: Train, s: Stream, shown_to: float) -> tuple[float, float, float, float]:
-    """The mean rate, in which each interval counts by its chance of being whole; the share that they fill; their count."""
+    """The rate, `Rhythm.filled`, the count of intervals and `Rhythm.longest`. Each counts by its chance of being whole."""
     start = max(shown_to - s.profile.rate_s * s.fs, r.since)
     count = total = span = longest = 0.0
     taken = 0

@@ -61,11 +61,17 @@ def established(t: Templates, beat: Beat) -> bool:
 
 
 @kernel
+def remembered(t: Templates, s: Stream) -> float:
+    """From 1 down to 0, as the last usual beat recedes into the past."""
+    return (t.main >= 0) * (1.0 - ramp((s.now - t.last_usual) / (s.profile.remembers_s * s.fs), 0.5, 1.0))
+
+
+@kernel
 def identify(t: Templates, m: Matcher, s: Stream, beat: Beat, expected: bool, noise: float, work: Floats) -> None:
     """Give the event at `beat.seen` the shape that explains it best, if any does, with its anchor and its gain.
 
-    A common shape is likelier than a rare one. Where a beat was `expected`, or the witness hears `noise`, a match to
-    the usual shape may be spoilt and still be taken.
+    A common shape is likelier than a rare one. Where the witness hears `noise`, a match to the usual shape may be
+    spoilt and still be taken, the more readily if a beat was `expected`.
     """
     beat.slot, beat.serial, beat.gain, beat.time = -1, 0, 1.0, beat.seen - s.profile.anchor_before_s * s.fs
     beat.merit = beat.misfit = beat.likeness = beat.size = beat.surprise = 0.0
@@ -82,7 +88,7 @@ def identify(t: Templates, m: Matcher, s: Stream, beat: Beat, expected: bool, no
         change = math.log(gain)
         merit -= 0.5 * change**2 / (spread + 1.0 / precision)
         same_origin = misfit < 0.5 * ODD_MISFIT or beat.ventricular * template.ventricular > -OTHER_ORIGIN
-        favoured = slot == t.main and (expected or murk > 0.5)
+        favoured = slot == t.main and noise > (0.3 * MURKY[0] if expected else 0.5 * (MURKY[0] + MURKY[1]))
         alike = misfit < ODD_MISFIT or merit > CLEAR_MERIT or favoured or not s.profile.spiky
         enough = merit > LEAST_MERIT - 4.0 * murk * favoured
         score = merit + (1.0 + 2.0 * murk) * math.log(template.presence + 0.1) + 2.0 * (slot == t.main and expected)

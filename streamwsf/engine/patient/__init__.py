@@ -1,0 +1,1 @@
+"""`Monitor`: the channels of one patient, and the heart that they show."""

@@ -1,0 +1,283 @@
+"""The live denoiser for all of one patient's channels."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from streamwsf.dsp import records
+from streamwsf.dsp.jit import Floats, compiled
+from streamwsf.engine import checkpoint, pooling
+from streamwsf.engine.ensemble import Ensemble
+from streamwsf.engine.patient import heart, wrist
+from streamwsf.engine.results import OUT_ROWS, Block, Heart, Reading, WaveShape
+from streamwsf.engine.samples import as_numbers
+from streamwsf.engine.settings import PROFILES, Settings, choice
+from streamwsf.engine.state import Engine
+from streamwsf.errors import InputError
+
+log = logging.getLogger(__name__)
+
+MOTION = "motion"
+CARDIAC = ("ecg", "ppg")
+MAX_CHANNELS = 128
+
+
+class Monitor:
+    """Denoises one patient's channels as they stream, and pools them into one heart.
+
+    As with a `Denoiser`, output sample i estimates input sample i, and does not depend on the chunking.
+
+    Args:
+        fs: Samples per second.
+        channels: Each column's name and its profile: a `Denoiser`'s, or "motion" for an accelerometer or a gyroscope.
+        criterion: As for a `Denoiser`, for every channel.
+        window_s: The same.
+        mains_hz: The same.
+
+    Raises:
+        InputError: For channels or settings that cannot work.
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        channels: Mapping[str, str],
+        *,
+        criterion: str | None = None,
+        window_s: float | None = None,
+        mains_hz: float | None = None,
+    ) -> None:
+        self._channels = _checked(channels)
+        self._settings = Settings(fs, criterion=criterion, window_s=window_s, mains_hz=mains_hz)
+        profiles = list(self._channels.values())
+        self._columns = {profile: np.flatnonzero(np.array(profiles) == profile) for profile in dict.fromkeys(profiles)}
+        self._names = {profile: [list(channels)[k] for k in columns] for profile, columns in self._columns.items()}
+        self._ensembles = {
+            profile: Ensemble(replace(self._settings, profile=profile).resolve(), len(columns))
+            for profile, columns in self._columns.items()
+            if profile != MOTION
+        }
+        plan = next(self._ensembles[profile].plan for profile in CARDIAC if profile in self._ensembles)
+        self._fs, self._hop = plan.fs, plan.hop
+        self._taken, self._given, self._finished = 0, 0, False
+        self._inbox = np.zeros((len(profiles), plan.hop))
+        none = np.zeros(0, records.layout(Engine))
+        self._leads, self._waves = (self._ensembles[p].engines if p in self._ensembles else none for p in CARDIAC)
+        self._kinship = self._ensembles["ecg"].kinship if len(self._leads) else np.zeros((0, 0, pooling.KINSHIP))
+        self._heart, self._pulses = records.blank(heart.Chambers), records.blank(heart.Pulse, len(self._waves))
+        self._chambers = records.opened(heart.Chambers, self._heart)
+        heart.prepare(self._chambers, records.each(heart.Pulse, self._pulses), plan, bool(len(self._leads)))
+        self._ahead = int(self._chambers.stream.ahead_hops) * plan.hop
+        on_wrist = bool(len(self._waves)) and MOTION in profiles
+        self._paces = records.blank(wrist.Pace, on_wrist)
+        self._listeners = records.blank(wrist.Listener, on_wrist * (len(self._waves) + profiles.count(MOTION)))
+        for pace in records.each(wrist.Pace, self._paces):
+            wrist.prepare(pace, plan.fs, len(self._waves))
+        self._strangers: tuple[str, ...] = ()
+        self._warm_up()
+
+    @property
+    def fs(self) -> float:
+        """Samples per second."""
+        return self._fs
+
+    @property
+    def hop_samples(self) -> int:
+        """The heart, the leads and the pulses come in multiples of this many samples, except from `flush`."""
+        return self._hop
+
+    @property
+    def delay_samples(self) -> int:
+        """The most that the heart ever trails the input."""
+        return self._ahead + self._hop - 1
+
+    @property
+    def restarts(self) -> int:
+        """How often a step has been started again because its state ran away. It should stay 0."""
+        return sum(ensemble.restarts for ensemble in self._ensembles.values())
+
+    @property
+    def strangers(self) -> tuple[str, ...]:
+        """The channels that do not show the heart that the others do. They are denoised apart."""
+        leads = self._kinship[self._chambers.lead, :, pooling.VERDICT] if len(self._leads) else ()
+        names, verdicts = (*self._names.get("ecg", ()), *self._names.get("ppg", ())), (*leads, *self._pulses["verdict"])
+        return tuple(name for name, verdict in zip(names, verdicts, strict=True) if verdict == pooling.STRANGERS)
+
+    @property
+    def witnesses(self) -> tuple[str, ...]:
+        """The channels that the heart's recent beats rest on."""
+        h, names = self._chambers, []
+        if h.rhythm.locked and h.by_leads > 0.25:
+            kin = self._kinship[h.lead, :, pooling.VERDICT] == pooling.KIN
+            kin[h.lead] = True
+            names += [
+                name
+                for name, ok in zip(self._names["ecg"], kin & (self._leads["input"]["faulty"] == 0), strict=True)
+                if ok
+            ]
+        if (h.rhythm.locked and h.by_pulse > 0.25) or (not names and (self._paces["rate"] > 0).any()):
+            names.append(self._names["ppg"][h.pulse])
+        return tuple(names)
+
+    def process(self, samples: ArrayLike) -> Reading:
+        """Take any number of rows, with a column for each channel and NaN for a gap, and return what is ready."""
+        if self._finished:
+            raise InputError("This Monitor has been flushed. Make a new one for more samples.")
+        values = as_numbers(samples)
+        if values.ndim == 1 and (len(self._channels) == 1 or not len(values)):
+            values = values.reshape(-1, len(self._channels))
+        if values.ndim != 2 or values.shape[1] != len(self._channels):
+            raise InputError(
+                f"Samples must have a row for each moment and {len(self._channels)} columns, one for each channel, "
+                f"and these have the shape {values.shape}. Transpose or reshape them."
+            )
+        return self._advance(values.T)
+
+    def flush(self) -> Reading:
+        """End the signal and return the rest, so that as many samples have come out as went in."""
+        taken, starts = self._taken, {profile: ensemble.given for profile, ensemble in self._ensembles.items()}
+        others = {p: ensemble.flush() for p, ensemble in self._ensembles.items() if p not in CARDIAC}
+        length = 0 if self._finished or not taken else self._ahead + -taken % self._hop
+        self._finished = self._chambers.stream.ended = True
+        for ensemble in self._ensembles.values():
+            ensemble.end()
+        start, rows, outs = self._beat(np.full((len(self._channels), length), np.nan))
+        outs = {profile: out[:, :, : taken - starts[profile]] for profile, out in outs.items()}
+        self._taken = self._given = taken
+        for ensemble in self._ensembles.values():
+            ensemble.taken = ensemble.given = taken
+        return self._reading(starts, outs | others, Heart(start, rows[:, : taken - start]))
+
+    def wave_shape(self, channel: str) -> WaveShape:
+        """A channel's usual cycle, as the latest hop fitted it."""
+        profile = self._channels.get(channel, MOTION)
+        if profile == MOTION:
+            raise InputError(
+                f"{channel!r} is not a channel that is denoised. Choose one of {', '.join(map(repr, self._denoised()))}."
+            )
+        return self._ensembles[profile].wave_shape(self._names[profile].index(channel))
+
+    def to_bytes(self) -> bytes:
+        """The whole state, settings and samples still held included."""
+        header = checkpoint.Header(self._settings.plain(), self._taken, self._finished, self._layout(), self._channels)
+        saved = {f"{p}/{name}": a for p, ensemble in self._ensembles.items() for name, a in ensemble.save().items()}
+        return checkpoint.pack(header, {"inbox": self._inbox} | self._exact() | saved)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Monitor:
+        """The monitor that `to_bytes` saved. Damaged data raises `InputError`."""
+        header, arrays = checkpoint.unpack(data)
+        if not header.channels:
+            raise InputError("This checkpoint is a Denoiser's. Open it with Denoiser.from_bytes().")
+        s, taken = header.settings, header.taken
+        monitor = cls(s.fs, header.channels, criterion=s.criterion, window_s=s.window_s, mains_hz=s.mains_hz)
+        exact, whole = header.layout == monitor._layout(), taken - taken % monitor._hop
+        checkpoint.restore({"inbox": monitor._inbox} | (monitor._exact() if exact else {}), arrays)
+        for profile, ensemble in monitor._ensembles.items():
+            own = {name.partition("/")[2]: a for name, a in arrays.items() if name.startswith(f"{profile}/")}
+            ensemble.restore(
+                own, exact, whole if profile in CARDIAC and not header.finished else taken, header.finished
+            )
+        monitor._taken, monitor._finished = taken, header.finished
+        monitor._given = taken if header.finished else max(whole - monitor._ahead, 0)
+        if not exact:
+            heart.resume(monitor._chambers, whole)
+        return monitor
+
+    def _denoised(self) -> list[str]:
+        return [name for name, profile in self._channels.items() if profile != MOTION]
+
+    def _exact(self) -> dict[str, NDArray[Any]]:
+        parts = {"heart": self._heart, "pulses": self._pulses, "paces": self._paces, "listeners": self._listeners}
+        return {name: values.view(np.uint8) for name, values in parts.items()}
+
+    def _layout(self) -> str:
+        parts = [part.dtype.descr for part in (self._heart, self._pulses, self._paces, self._listeners)]
+        text = f"{parts} {[ensemble.blueprint.layout for ensemble in self._ensembles.values()]}"
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    def _warm_up(self) -> None:
+        """Compile or load the kernels now, on copies, not when the first samples are waiting."""
+        out, samples = np.zeros((OUT_ROWS, self._hop)), np.zeros((len(self._listeners), 0))
+        _heart_step(self._heart.copy(), self._pulses.copy(), self._leads, self._kinship, self._waves, self._paces, out)
+        if len(self._paces):
+            _wrist_step(self._paces.copy(), self._listeners.copy(), samples, samples)
+
+    def _advance(self, values: Floats) -> Reading:
+        starts = {profile: ensemble.given for profile, ensemble in self._ensembles.items()}
+        start, rows, outs = self._beat(values)
+        for profile, ensemble in self._ensembles.items():
+            if profile not in CARDIAC:
+                outs[profile] = ensemble.process(np.ascontiguousarray(values[self._columns[profile]]))
+        return self._reading(starts, outs, Heart(start, rows))
+
+    def _beat(self, values: Floats) -> tuple[int, Floats, dict[str, Floats]]:
+        """Run the leads, the pulses and the heart, a hop at a time. Returns the heart's start and rows, and theirs."""
+        cardiac = [profile for profile in CARDIAC if profile in self._ensembles]
+        start, hearts, at = self._given, [], 0
+        outs: dict[str, list[Floats]] = {profile: [] for profile in cardiac}
+        while at < values.shape[1]:
+            waiting = self._taken % self._hop
+            n = min(self._hop - waiting, values.shape[1] - at)
+            self._inbox[:, waiting : waiting + n] = values[:, at : at + n]
+            at, self._taken = at + n, self._taken + n
+            if waiting + n < self._hop:
+                break
+            for profile in cardiac:
+                hop = self._inbox[self._columns[profile]]
+                if profile == "ppg" and len(self._paces):
+                    _wrist_step(self._paces, self._listeners, hop, self._inbox[self._columns[MOTION]])
+                outs[profile].append(self._ensembles[profile].process(hop))
+            rows = np.empty((OUT_ROWS, self._hop))
+            _heart_step(self._heart, self._pulses, self._leads, self._kinship, self._waves, self._paces, rows)
+            if self._taken > self._ahead:
+                hearts.append(rows)
+                self._given += self._hop
+        if start // (10 * self._hop) != self._given // (10 * self._hop):
+            self._notice_strangers()
+        joined = {profile: _joined(parts, (len(self._columns[profile]), OUT_ROWS)) for profile, parts in outs.items()}
+        return start, _joined(hearts, (OUT_ROWS,)), joined
+
+    def _notice_strangers(self) -> None:
+        strangers, self._strangers = self._strangers, self.strangers
+        if new := [name for name in self._strangers if name not in strangers]:
+            log.warning("%s: not the heart that the other channels show, so denoised apart.", ", ".join(map(repr, new)))
+
+    def _reading(self, starts: dict[str, int], outs: dict[str, Floats], of_heart: Heart) -> Reading:
+        blocks = {
+            name: Block(starts[profile], rows)
+            for profile, out in outs.items()
+            for name, rows in zip(self._names[profile], out, strict=True)
+        }
+        return Reading({name: blocks[name] for name in self._channels if name in blocks}, of_heart)
+
+
+_heart_step: Any = compiled(heart.step)
+_wrist_step: Any = compiled(wrist.step)
+
+
+def _joined(parts: list[Floats], shape: tuple[int, ...]) -> Floats:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1) if parts else np.empty((*shape, 0))
+
+
+def _checked(channels: Mapping[str, str]) -> dict[str, str]:
+    if not isinstance(channels, Mapping) or not all(isinstance(name, str) for name in channels):
+        raise InputError(
+            f'channels must give each column\'s name and profile, such as {{"II": "ecg"}}, not {channels!r}.'
+        )
+    if len(channels) > MAX_CHANNELS:
+        raise InputError(f"A Monitor takes at most {MAX_CHANNELS} channels, not {len(channels)}. Choose fewer.")
+    checked = {name: choice("profile", profile, (*PROFILES, MOTION)) for name, profile in channels.items()}
+    if not set(checked.values()) & set(CARDIAC):
+        raise InputError(
+            "A Monitor needs a channel that shows the heart, with the profile ecg or ppg. Motion channels are only "
+            "references, and a Denoiser takes any other signal."
+        )
+    return checked

@@ -1,0 +1,108 @@
+"""A few steps of each command, and the engine's kernel against the framework that fitted its weights."""
+
+import logging
+import re
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+from patients import PULSE, beat_times, breathing, ecg, noisy, waves
+
+from streamwsf import Denoiser, InputError
+from streamwsf.engine import learned, witness
+from streamwsf.engine.profiles import PROFILES
+
+NAMES = ("ecg", "ppg", "resp", "gate")
+
+
+@pytest.fixture(autouse=True)
+def _framework(unavailable):
+    if not (find_spec("jax") and find_spec("optax")):
+        unavailable('needs the extra "train"')
+
+
+@pytest.fixture(scope="module")
+def physionet(tmp_path_factory):
+    """Made-up patients in the files, folders and annotations of PhysioNet's databases."""
+    import wfdb
+
+    root, rng, fs, seconds = tmp_path_factory.mktemp("physionet"), np.random.default_rng(0), 250, 300
+
+    def write(database, name, channels, comments=None):
+        (folder := root / database).mkdir(exist_ok=True)
+        x, labels = np.column_stack(list(channels.values())), list(channels)
+        wfdb.wrsamp(name, fs, ["mV"] * len(labels), labels, x, fmt=["16"] * len(labels), comments=comments, write_dir=folder)
+        return {"record_name": name, "write_dir": str(folder)}
+
+    for name in ("em", "ma", "bw"):
+        write("nstdb", name, {"noise1": np.convolve(rng.standard_normal(20 * fs), np.ones(9)), "noise2": np.zeros(20 * fs + 8)})
+    beats = beat_times(70, seconds)
+    lead, at = noisy(ecg(beats, fs, seconds)), np.round(beats * fs).astype(int)
+    for name in ("100", "106"):
+        where = write("mitdb", name, {"MLII": lead[: 80 * fs], "V1": -lead[: 80 * fs]})
+        wfdb.wrann(extension="atr", sample=at[at < 80 * fs], symbol=["N"] * (at < 80 * fs).sum(), **where)
+    pulse = noisy(waves(beats + 0.2, PULSE, fs, seconds), 0.005)
+    pulse[250 * fs : 256 * fs] += np.convolve(rng.standard_normal(6 * fs), np.hanning(60), "same")
+    breaths = np.arange(fs, (seconds - 4) * fs, 4 * fs)
+    for name in ("a100s", "a105l"):
+        write("challenge-2015", name, {"II": lead, "V": -lead, "PLETH": pulse}, ["Asystole", "False alarm"])
+        where = write("bidmc", name, {"RESP": breathing(fs, seconds)})
+        wfdb.wrann(extension="breath", sample=breaths, symbol=['"'] * len(breaths), aux_note=["ann1"] * len(breaths), **where)
+    return root
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_few_steps_on_physionets_own_files_give_weights_that_the_engine_reads(name, physionet, tmp_path, caplog):
+    from streamwsf.dsp import network
+    from streamwsf.training.__main__ import train
+
+    caplog.set_level(logging.INFO, "streamwsf")
+    train(name, physionet, output=tmp_path / "new.npz", steps=4)
+    new, shipped = network.load(tmp_path / "new.npz"), learned.weights(name)
+    assert new[1:] == shipped[1:]
+    assert np.isfinite(new.values).all()
+    assert np.isfinite([float(loss) for loss in re.findall(r"loss (\S+),", caplog.text)]).sum() == 4
+
+
+def test_the_seed_decides_the_lessons(physionet):
+    from streamwsf.training import ecg as hearts
+    from streamwsf.training import lessons
+
+    source = hearts.Hearts(physionet, False)
+    one, same, other = (lessons.lesson(np.random.default_rng(seed), source, PROFILES["ecg"]) for seed in (1, 1, 2))
+    np.testing.assert_equal(one, same)
+    assert not np.array_equal(one[0], other[0])
+
+
+def test_what_is_measured_on_is_never_read(shared):
+    from streamwsf.training import corpus
+
+    lengths = {r.name: len(r.x) / r.fs for r in corpus.read(shared / "data", "mitdb")}
+    assert lengths["101"] - lengths["208"] == lengths["101"] - lengths["207"] == pytest.approx(300)
+
+
+def test_a_folder_without_the_recordings_is_refused(tmp_path):
+    from streamwsf.training.__main__ import train
+
+    with pytest.raises(InputError, match="nstdb"):
+        train("ecg", tmp_path, output=tmp_path / "new.npz", steps=1)
+
+
+@pytest.mark.parametrize("name", ["ecg", "ppg", "resp"])
+def test_the_live_witness_says_what_the_framework_does(name):
+    from streamwsf.training import network, scene
+
+    fs, profile = 2 * PROFILES[name].witness_hz, PROFILES[name]
+    denoiser = Denoiser(fs, name, mains_hz=0)
+    x = noisy(ecg(beat_times(70, 20), 240, 20) if name == "ecg" else breathing(30, 160))[: 150 * denoiser.hop_samples]
+    denoiser.process(x)
+    live = denoiser._ensemble.views[0].witness
+    frames = scene.heard(x, profile)
+    said = np.asarray(network.answers(network.load(learned.path(name)), frames[None].astype("f4"), network.DILATIONS))[0]
+    columns = (len(frames) - 1 - witness.FIRST_LAG - np.arange(witness.LAGS)) % witness.KEPT
+    assert live.ear.frames == len(frames)
+    np.testing.assert_allclose(live.odds[:, columns].ravel(), said[-1, : 2 * witness.LAGS], atol=1e-3)
+
+
+def test_the_weights_are_small():
+    assert sum(learned.path(name).stat().st_size for name in NAMES) < 400_000
