@@ -69,7 +69,7 @@ def analyze(
 
     from streamwsf.io.writers import figures, safely
     from streamwsf.offline import analysis
-    from streamwsf.service.analysis import excerpt, figure, report
+    from streamwsf.recordings.analysis import excerpt, figure, report
 
     safely.check_outputs(file, [path for path in (json, csv, plot) if path is not None])
     if plot is not None:

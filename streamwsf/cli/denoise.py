@@ -44,9 +44,9 @@ def denoise(
     from streamwsf.io.files import read_file
     from streamwsf.io.writers import edf, figures, safely, table
     from streamwsf.io.writers.beats import check_name, is_table, writing_beats
-    from streamwsf.service.batch import denoise_recording
+    from streamwsf.recordings.batch import denoise_recording
+    from streamwsf.recordings.overview import Overview
     from streamwsf.service.config import build_config
-    from streamwsf.service.overview import Overview
 
     write = {".csv": table.write_csv, ".edf": edf.write_edf}.get(output.suffix.lower())
     if write is None:

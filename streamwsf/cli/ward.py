@@ -25,7 +25,7 @@ def ward(*, config: Path, seconds: Seconds = None) -> None:
         A TOML file as for `run`. Its `ward` table may name a cluster; otherwise a local one is started.
     """
     from streamwsf.service.config import load_config
-    from streamwsf.service.ward.settings import for_ward
+    from streamwsf.ward.settings import for_ward
 
     settings = for_ward(load_config(config, given(seconds=seconds)))
 
@@ -34,9 +34,9 @@ def ward(*, config: Path, seconds: Seconds = None) -> None:
     from streamwsf.io.zeromq import ZmqPublisher
     from streamwsf.service.assembly import warm_up
     from streamwsf.service.limits import raise_descriptor_limit
-    from streamwsf.service.ward.bed import Outlet
-    from streamwsf.service.ward.ray_cluster import open_cluster, require_ray
-    from streamwsf.service.ward.supervisor import Supervisor
+    from streamwsf.ward.bed import Outlet
+    from streamwsf.ward.ray_cluster import open_cluster, require_ray
+    from streamwsf.ward.supervisor import Supervisor
 
     require_ray()
     raise_descriptor_limit()

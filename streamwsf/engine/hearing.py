@@ -82,7 +82,7 @@ def _take(ear: Ear, value: float) -> None:
 
 @kernel
 def _frame(ear: Ear, frame: Floats) -> None:
-    """For each band: its last values, scaled to at most 1, then its size now, its trend and its share, as logarithms."""
+    """For each band: its last values, scaled to at most 1, then the logarithms of its size, trend and share."""
     ear.values, ear.frames = 0, ear.frames + 1
     heard = ear.taper[max(SIZE_FRAMES - ear.frames, 0) :]
     weight = 0.0

@@ -12,13 +12,13 @@ from streamwsf.io.chunk import Chunk, Layout, Source
 from streamwsf.io.events import Events
 from streamwsf.service import checkpoint
 from streamwsf.service.channels import choose_channels
-from streamwsf.service.clock_map import SAME_CLOCK_S, ClockMap
+from streamwsf.service.clock.clock_map import SAME_CLOCK_S, ClockMap
+from streamwsf.service.clock.live_timeline import LiveTimeline
+from streamwsf.service.clock.timeline import MAX_GAP_S, Timeline
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.group import Group, no_signal
-from streamwsf.service.live_timeline import LiveTimeline
 from streamwsf.service.restarts import note_restarts
 from streamwsf.service.sinks import Output, Sink
-from streamwsf.service.timeline import MAX_GAP_S, Timeline
 from streamwsf.service.waiting import ROWS_PER_S, stand_ins
 
 log = logging.getLogger(__name__)

@@ -13,8 +13,8 @@ from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, join
 from streamwsf.io.clock_time import ClockTime, write_clock
 from streamwsf.io.writers.journal import Journal
+from streamwsf.service.clock.dating import Dating
 from streamwsf.service.columns import Table
-from streamwsf.service.dating import Dating
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.sinks import Output, Sink
 

@@ -34,7 +34,7 @@ SHRUNKEN, ERASURE = 0.8, 120.0  # a complex under this share of its size costs t
 
 
 def _loss(weights: network.Weights, *arrays: Any) -> Any:
-    """The logarithm of the error's power, so that light noise counts as much as heavy, and a price on a shrunken beat."""
+    """The error's log power, so that light noise counts as much as heavy, and a price on a shrunken beat."""
     features, floors, parts, model, truth = (array.astype(jnp.float32) for array in arrays[:-1])
     beats, fs = arrays[-1], truth.shape[1] // PIECE_S
     gains = 1 - (1 - floors) * jax.nn.sigmoid(-network.forward(weights, features, DILATIONS))

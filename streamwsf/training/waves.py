@@ -44,7 +44,9 @@ class _Waves:
         elif chance < 0.38:
             scene = beatless(np.zeros(length), np.nan)
         elif chance < 0.48:  # they come back after a long pause
-            scene = scene.spliced(beatless(np.full(length, np.quantile(scene.x, 0.1)), np.nan), 0, rng.integers(length * 3 // 4))
+            scene = scene.spliced(
+                beatless(np.full(length, np.quantile(scene.x, 0.1)), np.nan), 0, rng.integers(length * 3 // 4)
+            )
         elif chance < 0.5:
             return beatless(_idling(rng, length), np.nan)
         return replace(scene, x=scene.x + self._beside(rng, length))
@@ -150,7 +152,9 @@ class Breaths(_Waves):
 def _idling(rng: Generator, length: int) -> Floats:
     """What a monitor sends with no probe: a quick pattern that repeats exactly, and so has faint slow harmonics."""
     period = int(rng.integers(12, 100))
-    pattern = np.sign(np.sin(2 * np.pi * rng.integers(period // 9 + 2, period // 3 + 1) * np.arange(period) / period + 0.3))
+    pattern = np.sign(
+        np.sin(2 * np.pi * rng.integers(period // 9 + 2, period // 3 + 1) * np.arange(period) / period + 0.3)
+    )
     return np.resize(pattern + between(rng, 0.02, 0.3) * rng.standard_normal(period), length)
 
 

@@ -15,7 +15,7 @@ from scipy.io import loadmat
 
 from streamwsf import InputError
 from streamwsf.io.writers import safely
-from streamwsf.service.analysis import excerpt
+from streamwsf.recordings.analysis import excerpt
 
 # From the result files that the authors saved with their code.
 THEIR_ONE = (60, 60, 72, 59)

@@ -2,7 +2,20 @@
 
 import numpy as np
 import pytest
-from patients import P_WAVE, PULSE, QRS, VENTRICULAR, band_noise, beat_times, between, denoise, ecg, noisy, rate_error, waves
+from patients import (
+    P_WAVE,
+    PULSE,
+    QRS,
+    VENTRICULAR,
+    band_noise,
+    beat_times,
+    between,
+    denoise,
+    ecg,
+    noisy,
+    rate_error,
+    waves,
+)
 
 from streamwsf import Denoiser
 
@@ -13,7 +26,9 @@ TIMES = np.arange(60 * FS) / FS
 
 def assert_found(out, true_s, start_s, stop_s, within_s, fs=FS):
     start_s, stop_s = (true_s[np.searchsorted(true_s, edge)] - 0.15 for edge in (start_s, stop_s))
-    np.testing.assert_allclose(between(out.beats.sample / fs, start_s, stop_s), between(true_s, start_s, stop_s), atol=within_s)
+    np.testing.assert_allclose(
+        between(out.beats.sample / fs, start_s, stop_s), between(true_s, start_s, stop_s), atol=within_s
+    )
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -119,7 +134,10 @@ def test_fibrillation_gives_no_calm_rate_and_stays_in_the_trace(seed):
 
 @pytest.mark.parametrize("size_mv", [5, 20])
 def test_heavy_hum_does_not_keep_the_lock_off(size_mv):
-    assert rate_error(denoise(noisy(ecg(BEATS, FS, 60)) + size_mv * np.sin(2 * np.pi * 50 * TIMES), FS), BEATS, 15, 58) < 0.05
+    assert (
+        rate_error(denoise(noisy(ecg(BEATS, FS, 60)) + size_mv * np.sin(2 * np.pi * 50 * TIMES), FS), BEATS, 15, 58)
+        < 0.05
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -149,5 +167,7 @@ def test_a_pulseless_finger_that_is_moved_gives_no_rate(seed):
 
 
 def test_a_probe_that_is_off_gives_no_rate():
-    carrier = np.resize(np.tile([1.0, 1, 1, -1, -1], 10) + 0.1 * np.random.default_rng(0).standard_normal(50), len(TIMES))
+    carrier = np.resize(
+        np.tile([1.0, 1, 1, -1, -1], 10) + 0.1 * np.random.default_rng(0).standard_normal(50), len(TIMES)
+    )
     assert not Denoiser(FS, "ppg").process(carrier).order.any()

@@ -2,7 +2,20 @@
 
 import numpy as np
 import pytest
-from patients import P_WAVE, T_WAVE, VENTRICULAR, band_noise, beat_times, between, denoise, ecg, error, noisy, swings, waves
+from patients import (
+    P_WAVE,
+    T_WAVE,
+    VENTRICULAR,
+    band_noise,
+    beat_times,
+    between,
+    denoise,
+    ecg,
+    error,
+    noisy,
+    swings,
+    waves,
+)
 
 FS = 250
 BEATS = beat_times(72, 80)
@@ -57,7 +70,10 @@ def test_pacing_spikes_stay(noise):
 def test_atrial_waves_stay_on_a_quiet_lead(hz):
     ventricles = ecg(beat_times(75, 80, spread=0.15), FS, 80, T_WAVE)
     atria = 0.08 * np.sin(2 * np.pi * hz * TIMES + np.sin(TIMES))
-    assert error((denoise(noisy(ventricles + atria, 0.005), FS).denoised - ventricles)[SETTLED], atria[SETTLED], FS, 2) < 0.25
+    assert (
+        error((denoise(noisy(ventricles + atria, 0.005), FS).denoised - ventricles)[SETTLED], atria[SETTLED], FS, 2)
+        < 0.25
+    )
 
 
 def test_with_no_rhythm_the_gate_takes_nothing():

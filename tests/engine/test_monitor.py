@@ -72,7 +72,9 @@ def test_any_chunking_and_a_checkpoint_give_the_same_output(sizes):
     first.process(x[: cuts[-1]])
     heart, rest = watch(Monitor.from_bytes(first.to_bytes()), x[cuts[-1] :])
     np.testing.assert_array_equal(heart.rate, whole[0].rate[len(x) - len(heart.rate) :])
-    np.testing.assert_array_equal(rest["PLETH"].denoised, whole[1]["PLETH"].denoised[len(x) - len(rest["PLETH"].rate) :])
+    np.testing.assert_array_equal(
+        rest["PLETH"].denoised, whole[1]["PLETH"].denoised[len(x) - len(rest["PLETH"].rate) :]
+    )
 
 
 def test_a_checkpoint_of_another_layout_goes_on_locked_and_repeats_no_beat():
@@ -93,7 +95,9 @@ def test_a_drowned_lead_draws_its_own_shape_at_the_others_beats():
     part = slice(28 * FS, 58 * FS)
     assert_beats(heart.beats, BEATS, 5, 58, 0.04)
     assert_beats(channels["II"].beats, BEATS, 5, 58, 0.06)
-    assert error(channels["II"].denoised[part], clean[part], FS) < 0.5 * error(denoise(x[:, 0], FS).denoised[part], clean[part], FS)
+    assert error(channels["II"].denoised[part], clean[part], FS) < 0.5 * error(
+        denoise(x[:, 0], FS).denoised[part], clean[part], FS
+    )
     assert error(channels["V"].denoised[part], -0.6 * clean[part], FS) < 0.2
 
 
@@ -132,7 +136,9 @@ def test_an_asystole_shows_whatever_the_pulse_channel_holds(beside):
     if beside == "pump":
         x[:, 2] = noisy(waves(beat_times(100, 60, spread=0), PULSE, FS, 60))
     else:
-        x[:, 2] += (TIMES > 35) * (0.5 * band_noise(len(TIMES), FS, 0.5, 4) if beside == "artefact" else np.sin(2 * TIMES))
+        x[:, 2] += (TIMES > 35) * (
+            0.5 * band_noise(len(TIMES), FS, 0.5, 4) if beside == "artefact" else np.sin(2 * TIMES)
+        )
     heart, _ = watch(Monitor(FS, BEDSIDE), x)
     assert not len(between(heart.beats, 35, 60))
     assert (heart.state[39 * FS :] == State.NO_RHYTHM).all()

@@ -31,7 +31,9 @@ def test_a_long_run_at_any_low_rate_stays_sane_and_needs_no_restart(profile, sha
     np.testing.assert_allclose(out.rate[late], 60 * CYCLE_HZ[profile], rtol=0.05)
 
 
-@pytest.mark.parametrize(("profile", "fs"), [("ppg", 27), ("ppg", 32), ("ppg", 54), ("resp", 8.6), ("resp", 26), ("ecg", 103)])
+@pytest.mark.parametrize(
+    ("profile", "fs"), [("ppg", 27), ("ppg", 32), ("ppg", 54), ("resp", 8.6), ("resp", 26), ("ecg", 103)]
+)
 def test_the_hum_canceller_is_stable_where_its_lines_alias_close_together(profile, fs):
     denoiser = Denoiser(fs, profile)
     block = denoiser.process(recording(profile, fs, cycles=round(1200 * CYCLE_HZ[profile]))[1])

@@ -18,7 +18,7 @@ from streamwsf.io.events import Events
 from streamwsf.io.simulator import noisy_recording
 from streamwsf.io.subscription import Subscription
 from streamwsf.io.zeromq import ZmqPublisher
-from streamwsf.service.ward.confinement import local_environment, temporary_home
+from streamwsf.ward.confinement import local_environment, temporary_home
 
 FS = 250
 LAYOUT = Layout(float(FS), ("ECG",), ("mV",))

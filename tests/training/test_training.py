@@ -31,11 +31,17 @@ def physionet(tmp_path_factory):
     def write(database, name, channels, comments=None):
         (folder := root / database).mkdir(exist_ok=True)
         x, labels = np.column_stack(list(channels.values())), list(channels)
-        wfdb.wrsamp(name, fs, ["mV"] * len(labels), labels, x, fmt=["16"] * len(labels), comments=comments, write_dir=folder)
+        wfdb.wrsamp(
+            name, fs, ["mV"] * len(labels), labels, x, fmt=["16"] * len(labels), comments=comments, write_dir=folder
+        )
         return {"record_name": name, "write_dir": str(folder)}
 
     for name in ("em", "ma", "bw"):
-        write("nstdb", name, {"noise1": np.convolve(rng.standard_normal(20 * fs), np.ones(9)), "noise2": np.zeros(20 * fs + 8)})
+        write(
+            "nstdb",
+            name,
+            {"noise1": np.convolve(rng.standard_normal(20 * fs), np.ones(9)), "noise2": np.zeros(20 * fs + 8)},
+        )
     beats = beat_times(70, seconds)
     lead, at = noisy(ecg(beats, fs, seconds)), np.round(beats * fs).astype(int)
     for name in ("100", "106"):
@@ -47,7 +53,9 @@ def physionet(tmp_path_factory):
     for name in ("a100s", "a105l"):
         write("challenge-2015", name, {"II": lead, "V": -lead, "PLETH": pulse}, ["Asystole", "False alarm"])
         where = write("bidmc", name, {"RESP": breathing(fs, seconds)})
-        wfdb.wrann(extension="breath", sample=breaths, symbol=['"'] * len(breaths), aux_note=["ann1"] * len(breaths), **where)
+        wfdb.wrann(
+            extension="breath", sample=breaths, symbol=['"'] * len(breaths), aux_note=["ann1"] * len(breaths), **where
+        )
     return root
 
 
@@ -98,7 +106,9 @@ def test_the_live_witness_says_what_the_framework_does(name):
     denoiser.process(x)
     live = denoiser._ensemble.views[0].witness
     frames = scene.heard(x, profile)
-    said = np.asarray(network.answers(network.load(learned.path(name)), frames[None].astype("f4"), network.DILATIONS))[0]
+    said = np.asarray(network.answers(network.load(learned.path(name)), frames[None].astype("f4"), network.DILATIONS))[
+        0
+    ]
     columns = (len(frames) - 1 - witness.FIRST_LAG - np.arange(witness.LAGS)) % witness.KEPT
     assert live.ear.frames == len(frames)
     np.testing.assert_allclose(live.odds[:, columns].ravel(), said[-1, : 2 * witness.LAGS], atol=1e-3)

@@ -58,7 +58,9 @@ def weigh(
     if w.joint.others:  # one lead's shapes and ridge must not part it from the rest
         odds += SHARED
     else:
-        odds += _by_shape(t, s, beat) + (_by_ridge(spectrum, grid, s, beat, beat.seen - before.seen) if train.count else 0.0)
+        odds += _by_shape(t, s, beat) + (
+            _by_ridge(spectrum, grid, s, beat, beat.seen - before.seen) if train.count else 0.0
+        )
     beat.confidence, beat.usual = chance(odds), _usual(t, beat)
     beat.drawn = r.locked and templates.established(t, beat)
     return odds

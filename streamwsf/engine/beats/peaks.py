@@ -34,7 +34,7 @@ def locate(
 ) -> None:
     """Set `beat.peak`: on its wave shape if it is `shaped`, which noise cannot move, and else on the signal.
 
-    `sign` is the peak's, or 0 for whichever is larger. `rise` is the period if the beat was found by its trough, else 0.
+    `sign` is the peak's, or 0 for whichever is larger. `rise` is the period if the trough was found, else 0.
     """
     near = NEAR * s.profile.match_s * s.fs
     centre = beat.time + s.profile.anchor_before_s * s.fs

@@ -119,7 +119,7 @@ def _sure_run(train: Train, since: float) -> bool:
 
 @kernel
 def _window(r: Rhythm, train: Train, s: Stream, shown_to: float) -> tuple[float, float, float, float]:
-    """The rate, `Rhythm.filled`, the count of intervals and `Rhythm.longest`. Each counts by its chance of being whole."""
+    """The rate, `Rhythm.filled`, the count of intervals and `Rhythm.longest`. Each counts by its confidence."""
     start = max(shown_to - s.profile.rate_s * s.fs, r.since)
     count = total = span = longest = 0.0
     taken = 0

@@ -160,7 +160,7 @@ class Monitor:
         profile = self._channels.get(channel, MOTION)
         if profile == MOTION:
             raise InputError(
-                f"{channel!r} is not a channel that is denoised. Choose one of {', '.join(map(repr, self._denoised()))}."
+                f"{channel!r} is not a denoised channel. Choose one of {', '.join(map(repr, self._denoised()))}."
             )
         return self._ensembles[profile].wave_shape(self._names[profile].index(channel))
 

@@ -8,7 +8,7 @@ from ward import FS, heart, packets
 
 from streamwsf.io.events import Events
 from streamwsf.io.lsl.publisher import LslPublisher
-from streamwsf.service.clock_map import ClockMap
+from streamwsf.service.clock.clock_map import ClockMap
 from streamwsf.service.sinks import LslSink
 
 UNIX_S = 1.8e9

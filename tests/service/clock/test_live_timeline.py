@@ -5,8 +5,8 @@ import pytest
 
 from streamwsf.io.chunk import Chunk, Layout, join
 from streamwsf.io.events import Events
-from streamwsf.service.live_timeline import LiveTimeline
-from streamwsf.service.timeline import Timeline
+from streamwsf.service.clock.live_timeline import LiveTimeline
+from streamwsf.service.clock.timeline import Timeline
 
 FS = 250
 LAYOUT = Layout(FS, ("II",), ("mV",))

@@ -10,8 +10,8 @@ import msgspec
 from streamwsf.io import wire
 from streamwsf.io.chunk import Chunk
 from streamwsf.service.sinks import SHAPE_EVERY_S, Output, Sink
-from streamwsf.service.ward.link import Link
-from streamwsf.service.ward.messages import Retire, Samples, Shapes
+from streamwsf.ward.link import Link
+from streamwsf.ward.messages import Retire, Samples, Shapes
 
 
 class Uplink(Sink):

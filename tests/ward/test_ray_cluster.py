@@ -1,8 +1,8 @@
 from contextlib import closing
 from types import SimpleNamespace
 
-from streamwsf.service.ward.cluster import Node
-from streamwsf.service.ward.ray_cluster import RayCluster
+from streamwsf.ward.cluster import Node
+from streamwsf.ward.ray_cluster import RayCluster
 
 
 def test_only_live_nodes_with_cpus_are_used_and_a_lost_head_is_noticed(monkeypatch, wait_for, caplog):

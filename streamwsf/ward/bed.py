@@ -16,12 +16,12 @@ from streamwsf.errors import InputError
 from streamwsf.io import wire
 from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.events import Events
+from streamwsf.service.clock.timeline import MAX_GAP_S
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.group import no_signal
 from streamwsf.service.sinks import OUTPUT_STREAMS
-from streamwsf.service.timeline import MAX_GAP_S
-from streamwsf.service.ward.handover import Handover
-from streamwsf.service.ward.messages import Checkpoint, Samples, Shapes
+from streamwsf.ward.handover import Handover
+from streamwsf.ward.messages import Checkpoint, Samples, Shapes
 
 log = logging.getLogger(__name__)
 

@@ -20,13 +20,13 @@ from streamwsf.io.lsl.publisher import LslPublisher
 from streamwsf.io.zeromq import ZmqPublisher
 from streamwsf.service.config import build_config
 from streamwsf.service.group import model_layout, no_signal
-from streamwsf.service.ward.bed import Bed
-from streamwsf.service.ward.cluster import Launch, Node
-from streamwsf.service.ward.link import Contact, Link
-from streamwsf.service.ward.messages import Ping, Pulse, Samples, Stop
-from streamwsf.service.ward.post import Post
-from streamwsf.service.ward.supervisor import Supervisor
-from streamwsf.service.ward.worker import Worker
+from streamwsf.ward.bed import Bed
+from streamwsf.ward.cluster import Launch, Node
+from streamwsf.ward.link import Contact, Link
+from streamwsf.ward.messages import Ping, Pulse, Samples, Stop
+from streamwsf.ward.post import Post
+from streamwsf.ward.supervisor import Supervisor
+from streamwsf.ward.worker import Worker
 
 pytestmark = pytest.mark.usefixtures("compiled")
 

@@ -9,8 +9,8 @@ import pytest
 from streamwsf.cli import main
 from streamwsf.errors import InputError
 from streamwsf.service.config import build_config
-from streamwsf.service.ward.confinement import confined
-from streamwsf.service.ward.settings import for_ward
+from streamwsf.ward.confinement import confined
+from streamwsf.ward.settings import for_ward
 
 SOURCE = '\n[[source]]\ninput = "zmq:tcp://127.0.0.1:1/a"\n'
 

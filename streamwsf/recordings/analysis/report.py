@@ -9,7 +9,7 @@ import numpy as np
 from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.writers import table
 from streamwsf.offline.results import Analysis, FittedComponent
-from streamwsf.service.analysis.excerpt import Excerpt
+from streamwsf.recordings.analysis.excerpt import Excerpt
 
 JSON_VERSION = 1
 

@@ -8,8 +8,8 @@ import numpy as np
 from streamwsf.dsp import gabor
 from streamwsf.io.writers.figures import new_figure
 from streamwsf.offline.results import Analysis
-from streamwsf.service.analysis.excerpt import Excerpt
-from streamwsf.service.analysis.report import usual_rate
+from streamwsf.recordings.analysis.excerpt import Excerpt
+from streamwsf.recordings.analysis.report import usual_rate
 
 _COLUMNS = 800
 _SHOWN_HARMONICS = 4.5

@@ -8,8 +8,8 @@ from streamwsf.io.beats import BEATS
 from streamwsf.io.chunk import Chunk
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.group import model_layout, no_signal
-from streamwsf.service.ward.bed import Bed
-from streamwsf.service.ward.messages import Samples
+from streamwsf.ward.bed import Bed
+from streamwsf.ward.messages import Samples
 
 SIGNAL = ecg(10)
 MODEL = model_layout(10.0, ("ECG",))

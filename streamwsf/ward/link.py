@@ -12,7 +12,7 @@ from streamwsf.io import endpoints
 from streamwsf.io.curve import ClientKeys, ServerKeys, secure_client, secure_server
 from streamwsf.io.events import Events
 from streamwsf.io.subscription import QUEUE_MESSAGES
-from streamwsf.service.ward.messages import Message
+from streamwsf.ward.messages import Message
 
 _DECODER = msgspec.msgpack.Decoder(Message)
 

@@ -12,10 +12,10 @@ import zmq
 from streamwsf.errors import InputError
 from streamwsf.io.lsl import library
 from streamwsf.service.config import Config
-from streamwsf.service.ward.bed import Bed, Outlet
-from streamwsf.service.ward.cluster import Cluster, Launch, Node
-from streamwsf.service.ward.messages import Ping, Stop
-from streamwsf.service.ward.post import Post
+from streamwsf.ward.bed import Bed, Outlet
+from streamwsf.ward.cluster import Cluster, Launch, Node
+from streamwsf.ward.messages import Ping, Stop
+from streamwsf.ward.post import Post
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamwsf.io.chunk import Chunk
-from streamwsf.service.timeline import MAX_GAP_S
+from streamwsf.service.clock.timeline import MAX_GAP_S
 
 _SAME_BEAT_S = 0.1  # Two engines time one beat closer than this, and no two beats are as close.
 

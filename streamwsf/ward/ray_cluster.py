@@ -14,9 +14,9 @@ from importlib.metadata import version
 from typing import Any
 
 from streamwsf.errors import InputError
-from streamwsf.service.ward.actor import Actor
-from streamwsf.service.ward.cluster import Launch, Node
-from streamwsf.service.ward.confinement import confined
+from streamwsf.ward.actor import Actor
+from streamwsf.ward.cluster import Launch, Node
+from streamwsf.ward.confinement import confined
 
 log = logging.getLogger(__name__)
 

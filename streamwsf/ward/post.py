@@ -8,10 +8,10 @@ from collections.abc import Callable, Sequence
 import zmq
 
 from streamwsf.service.config import Config
-from streamwsf.service.ward import messages
-from streamwsf.service.ward.bed import Bed
-from streamwsf.service.ward.cluster import Launch
-from streamwsf.service.ward.link import Link
+from streamwsf.ward import messages
+from streamwsf.ward.bed import Bed
+from streamwsf.ward.cluster import Launch
+from streamwsf.ward.link import Link
 
 log = logging.getLogger(__name__)
 

@@ -4,8 +4,8 @@ import logging
 from importlib.metadata import version
 
 from streamwsf.errors import InputError
-from streamwsf.service.ward.link import Contact
-from streamwsf.service.ward.worker import Worker
+from streamwsf.ward.link import Contact
+from streamwsf.ward.worker import Worker
 
 
 class Actor:

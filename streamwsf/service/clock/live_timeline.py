@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from streamwsf.io.chunk import Chunk, join
 from streamwsf.io.events import Events
 from streamwsf.io.repeats import MAX_BACKWARDS_S, MOST_LEAPS, Repeats
-from streamwsf.service.cadence import Cadence
-from streamwsf.service.timeline import MAX_GAP_S, Timeline
+from streamwsf.service.clock.cadence import Cadence
+from streamwsf.service.clock.timeline import MAX_GAP_S, Timeline
 
 _EVEN_AFTER_S = 4.0  # Stamps that have not jittered for this long are trusted to the sample.
 _LEAST_GAP_S = 0.03  # Among jittered stamps a smaller step may be a change in the link's delay.

@@ -18,9 +18,9 @@ from streamwsf.service.limits import raise_descriptor_limit
 from streamwsf.service.loop import serve
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.sinks import LslSink, Sink
-from streamwsf.service.ward.link import Contact, Link
-from streamwsf.service.ward.messages import Checkpoint, Place, Pulse, Stop
-from streamwsf.service.ward.uplink import Uplink
+from streamwsf.ward.link import Contact, Link
+from streamwsf.ward.messages import Checkpoint, Place, Pulse, Stop
+from streamwsf.ward.uplink import Uplink
 
 log = logging.getLogger(__name__)
 

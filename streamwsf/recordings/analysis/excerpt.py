@@ -16,7 +16,7 @@ from streamwsf.io.clock_time import ClockTime
 from streamwsf.io.events import Events
 from streamwsf.io.files import read_file
 from streamwsf.service.channels import choose_channels
-from streamwsf.service.timeline import MAX_GAP_S, Timeline
+from streamwsf.service.clock.timeline import MAX_GAP_S, Timeline
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from streamwsf.service.ward.link import Contact
+from streamwsf.ward.link import Contact
 
 
 class Node(NamedTuple):

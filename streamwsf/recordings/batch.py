@@ -7,7 +7,7 @@ from dataclasses import replace
 from streamwsf.io.chunk import Chunk, Layout, Recording
 from streamwsf.io.events import Events
 from streamwsf.io.writers.beats import WriteBeats
-from streamwsf.service.beat_order import BeatOrder
+from streamwsf.recordings.beat_order import BeatOrder
 from streamwsf.service.columns import Table
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.pipeline import Pipeline

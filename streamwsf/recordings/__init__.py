@@ -1,0 +1,1 @@
+"""`denoise` and `analyze` on files: the batch run, reports and figures. Internal."""

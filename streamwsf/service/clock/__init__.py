@@ -1,0 +1,1 @@
+"""What a source's timestamps say: its gaps, its pace, its clock and its date."""
