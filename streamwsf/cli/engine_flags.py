@@ -21,6 +21,8 @@ class EngineFlags:
         By default, every channel whose label says what it is.
     profile
         ecg, ppg, resp or generic. By default a channel's label decides.
+    one_patient
+        The channels are one person's: pool the leads and pulses into one heart, with any accelerometer as a reference.
     criterion
         How the order is chosen: gcv, risk, wang or kavalieris.
     mains_hz
@@ -34,6 +36,7 @@ class EngineFlags:
     channel: Annotated[list[str] | None, Parameter(negative=())] = None
     fs: Fs = None
     profile: str | None = None
+    one_patient: Annotated[bool, Parameter(negative=())] = False
     criterion: str | None = None
     mains_hz: float | None = None
     band_hz: tuple[float, float] | None = None
@@ -42,7 +45,12 @@ class EngineFlags:
     def as_keys(self) -> dict[str, Any]:
         """Those that were given, as the keys of a `[[source]]` table."""
         keys = given(
-            channels=self.channel, fs=self.fs, profile=self.profile, criterion=self.criterion, mains_hz=self.mains_hz
+            channels=self.channel,
+            fs=self.fs,
+            profile=self.profile,
+            one_patient=self.one_patient,
+            criterion=self.criterion,
+            mains_hz=self.mains_hz,
         )
         if tuning := given(band_hz=self.band_hz, components=self.components):
             if self.profile is None:

@@ -15,7 +15,7 @@ from streamwsf.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_SWITCHES = ("--lsl", "--lan")
+_SWITCHES = ("--lsl", "--lan", "--one-patient")
 
 
 def with_standard_input(arguments: Sequence[str]) -> list[str]:

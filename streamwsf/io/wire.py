@@ -51,6 +51,16 @@ class _Shapes(_Versioned):
     shapes: list[_Shape]
 
 
+_Labels = Annotated[tuple[str, ...], msgspec.Meta(max_length=MAX_CHANNELS)]
+
+
+class _Witnesses(_Versioned):
+    run: str
+    seq: int
+    witnesses: _Labels
+    strangers: _Labels
+
+
 class Message(NamedTuple):
     run: str
     seq: int
@@ -123,6 +133,22 @@ def decode_shapes(frames: Sequence[bytes]) -> dict[str, dict[str, Any]]:
     if body.version != VERSION:
         raise InputError(f"The shapes have format version {body.version}; this release reads version {VERSION}.")
     return shapes
+
+
+def encode_witnesses(run: str, seq: int, witnesses: Sequence[str], strangers: Sequence[str]) -> list[bytes]:
+    """The frame that follows the topic `NAME-heart/witnesses`."""
+    return [msgspec.json.encode(_Witnesses(VERSION, run, seq, tuple(witnesses), tuple(strangers)))]
+
+
+def decode_witnesses(frames: Sequence[bytes]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The channels that a heart rests on, and those that show another."""
+    try:
+        (body,) = (msgspec.json.decode(frame, type=_Witnesses) for frame in frames)
+    except (msgspec.DecodeError, ValueError, RecursionError) as error:
+        raise InputError(f"The witnesses are not valid: {error}.") from None
+    if body.version != VERSION:
+        raise InputError(f"The witnesses have format version {body.version}; this release reads version {VERSION}.")
+    return body.witnesses, body.strangers
 
 
 def plain(value: Any) -> object:

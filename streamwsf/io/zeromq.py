@@ -4,7 +4,7 @@ import logging
 import math
 import secrets
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import zmq
@@ -107,6 +107,10 @@ class ZmqPublisher:
 
     def send_shapes(self, name: str, shapes: Mapping[str, object]) -> None:
         self._send(wire.topic(name, "shape"), lambda seq: wire.encode_shapes(self._run, seq, shapes))
+
+    def send_witnesses(self, name: str, witnesses: Sequence[str], strangers: Sequence[str]) -> None:
+        topic = wire.topic(name, "witnesses")
+        self._send(topic, lambda seq: wire.encode_witnesses(self._run, seq, witnesses, strangers))
 
     def close(self) -> None:
         self._socket.close()

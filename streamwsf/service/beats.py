@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from streamwsf.engine.results import Block
+from streamwsf.engine.results import Block, Heart
 from streamwsf.io.beats import BEATS
 from streamwsf.io.chunk import Chunk
 
@@ -20,7 +20,7 @@ class BeatRows:
         self._first_sample = first_sample
 
     def of(
-        self, blocks: Sequence[Block], stamps: NDArray[np.float64], next_stamp: float | None, pace: float
+        self, blocks: Sequence[Block | Heart], stamps: NDArray[np.float64], next_stamp: float | None, pace: float
     ) -> Chunk | None:
         """The beats in time order, or None if there is none. One may lie between the last stamp and the next."""
         parts = []

@@ -3,18 +3,20 @@
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import NOT_A_SIGNAL, Layout
 from streamwsf.io.files.counters import is_counter
-from streamwsf.io.files.labels import choices, profile_of, resolve
+from streamwsf.io.files.labels import CARDIAC, MOTION, choices, profile_of, resolve
 
 
-def choose_channels(layout: Layout, requests: tuple[str, ...], profile: str | None) -> dict[str, list[int]]:
-    """The columns to denoise, by profile. Each request is `CHANNEL` or `CHANNEL:PROFILE`."""
+def choose_channels(
+    layout: Layout, requests: tuple[str, ...], profile: str | None, one_patient: bool = False
+) -> dict[str, list[int]]:
+    """The columns to use, by profile. Each request is `CHANNEL` or `CHANNEL:PROFILE`."""
     hints = layout.hints or ("",) * len(layout.channels)
     labelled = [
-        profile_of(label) or (None if hint == NOT_A_SIGNAL else hint or None)
+        profile_of(label, one_patient) or (None if hint == NOT_A_SIGNAL else hint or None)
         for label, hint in zip(layout.channels, hints, strict=True)
     ]
-    if not any(labelled):
-        labelled = [profile_of(layout.content)] * len(labelled)
+    if set(labelled) <= {None, MOTION}:
+        labelled = [found or profile_of(layout.content, one_patient) for found in labelled]
 
     chosen: dict[int, str | None] = {}
     for request in requests:
@@ -22,29 +24,45 @@ def choose_channels(layout: Layout, requests: tuple[str, ...], profile: str | No
         for column in columns:
             if column in chosen:
                 raise InputError(f"The channel {layout.channels[column]!r} is chosen twice. Give it once.")
-            chosen[column] = own or profile or labelled[column]
+            chosen[column] = own or (MOTION if labelled[column] == MOTION else profile or labelled[column])
     if not requests:
-        signals = _signals(layout.channels, hints)
+        signals = _signals(layout.channels, hints, one_patient)
+        motion = {column: MOTION for column in signals if labelled[column] == MOTION}
+        signals = [column for column in signals if column not in motion]
         chosen = {column: found for column in signals if (found := labelled[column]) and profile in (None, found)}
-        chosen = chosen or dict.fromkeys(signals, profile)
+        chosen = {**(chosen or dict.fromkeys(signals if profile or not motion else (), profile)), **motion}
 
     groups: dict[str, list[int]] = {}
     for column, found in chosen.items():
+        label = layout.channels[column]
         if found is None:
             raise InputError(
-                f"Cannot tell what kind of signal {layout.channels[column]!r} is. Say so with --profile or "
-                f"--channel CHANNEL:PROFILE. {choices(layout.channels)}"
+                f"Cannot tell what kind of signal {label!r} is. Say so with --profile or "
+                f"--channel CHANNEL:PROFILE. {choices(layout.channels, one_patient)}"
+            )
+        if found == MOTION and not one_patient:
+            raise InputError(
+                f"{label!r} is given as motion, which is a reference for a patient's other channels. "
+                "Add --one-patient (`one_patient = true`), or leave the channel out."
             )
         groups.setdefault(found, []).append(column)
     return groups
 
 
-def _signals(labels: tuple[str, ...], hints: tuple[str, ...]) -> list[int]:
+def require_heart(layout: Layout, chosen: dict[str, list[int]]) -> None:
+    if not any(profile in CARDIAC for profile in chosen):
+        raise InputError(
+            "--one-patient (`one_patient`) needs a channel that shows the heart, and none has the profile ecg or ppg. "
+            f"Name one with --channel CHANNEL:PROFILE, or leave --one-patient out. {choices(layout.channels, True)}"
+        )
+
+
+def _signals(labels: tuple[str, ...], hints: tuple[str, ...], one_patient: bool) -> list[int]:
     """The columns that may be picked unasked: of our own output the raw ones, and elsewhere all but counters."""
     raw = [column for column, label in enumerate(labels) if label.endswith(".raw")]
     others = [
         column
         for column, label in enumerate(labels)
-        if profile_of(label) or not (is_counter(label) or hints[column] == NOT_A_SIGNAL)
+        if profile_of(label, one_patient) or not (is_counter(label) or hints[column] == NOT_A_SIGNAL)
     ]
     return raw or others or list(range(len(labels)))

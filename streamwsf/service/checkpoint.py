@@ -9,24 +9,24 @@ from streamwsf.errors import InputError
 MAX_AGE_S = 60.0  # After longer than this the bed may hold another patient, or the leads may have been moved.
 
 
-class SavedGroup(msgspec.Struct, frozen=True):
+class SavedBank(msgspec.Struct, frozen=True):
     settings: str
     """The channels, rate, profile and overrides, for comparison only."""
-    held: int
-    """How many samples had gone into each engine and not come out."""
+    held: list[int]
+    """For each group, how many samples had gone into the engines and not come out."""
     engines: list[bytes]
 
 
-def pack(groups: list[SavedGroup]) -> bytes:
-    body = msgspec.msgpack.encode(groups)
+def pack(banks: list[SavedBank]) -> bytes:
+    body = msgspec.msgpack.encode(banks)
     return _checksum(body) + body
 
 
-def unpack(data: bytes) -> list[SavedGroup]:
+def unpack(data: bytes) -> list[SavedBank]:
     if data[:4] != _checksum(data[4:]):
         raise InputError("It is damaged.")
     try:
-        return msgspec.msgpack.decode(data[4:], type=list[SavedGroup])
+        return msgspec.msgpack.decode(data[4:], type=list[SavedBank])
     except msgspec.DecodeError:
         raise InputError("It is damaged.") from None
 

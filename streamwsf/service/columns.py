@@ -3,15 +3,17 @@
 import numpy as np
 
 from streamwsf.io.chunk import Chunk, ChunkQueue, Layout
-from streamwsf.service.sinks import Output
+from streamwsf.service.sinks import AnyOutput, HeartOutput
 
 FIELDS = ("raw", "denoised", "rate", "order", "quality", "state")
 _UNITS = {"rate": "1/min", "order": "", "quality": "", "state": ""}
 _DECIMALS = 3  # of a rate or a quality
 
 
-def as_columns(output: Output) -> Chunk:
+def as_columns(output: AnyOutput) -> Chunk:
     """`FIELDS` for each channel, as `<channel>.<field>`; then each component's model, as `<channel>.<number>`."""
+    if isinstance(output, HeartOutput):
+        return Chunk(output.values.layout, np.round(output.values.samples, _DECIMALS), output.values.times)
     layout, traces = output.raw.layout, output.denoised.layout
     count = len(layout.channels)
     labels = [f"{label}.{field}" for label in layout.channels for field in FIELDS]
@@ -38,18 +40,18 @@ class Table:
         parts = list(self._layouts.values())
         return Layout(parts[0].fs, sum((part.channels for part in parts), ()), sum((part.units for part in parts), ()))
 
-    def add(self, output: Output) -> Chunk | None:
+    def add(self, output: AnyOutput) -> Chunk | None:
         """Take an output, and return the rows that it makes whole."""
-        announcement = not len(output.raw) and not len(output.model)
+        columns = as_columns(output)
+        announcement = not len(columns) and not len(output.model)
         if announcement and not self._announcing:
             self._queues, self._layouts = {}, {}
         self._announcing = announcement
         if announcement:
-            self._layouts[output.name] = layout = as_columns(output).layout
-            self._queues[output.name] = ChunkQueue(layout)
-        if not len(output.raw):
+            self._layouts[output.name], self._queues[output.name] = columns.layout, ChunkQueue(columns.layout)
+        if not len(columns):
             return None
-        self._queues[output.name].push(as_columns(output))
+        self._queues[output.name].push(columns)
         count = min(map(len, self._queues.values()))
         parts = [queue.pop(count) for queue in self._queues.values()]
         return Chunk(self.layout, np.hstack([part.samples for part in parts]), parts[0].times) if count else None

@@ -10,8 +10,11 @@ import msgspec
 
 from streamwsf.engine.settings import CRITERIA, MAX_COMPONENTS, PROFILES
 from streamwsf.errors import InputError, SettingError
+from streamwsf.io.beats import HEART
 from streamwsf.io.curve import ClientKeys, ServerKeys
+from streamwsf.io.files.labels import CARDIAC, MOTION
 from streamwsf.io.sources import Address
+from streamwsf.service.names import split_name
 from streamwsf.service.toml_file import BACKSLASH_REMEDY, read_toml
 
 VERSION = 1
@@ -39,16 +42,32 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     mains_hz: Annotated[float, msgspec.Meta(ge=0, le=1e9)] | None = None
     server_key: str | None = None
     tuning: dict[str, Tuning] = {}
+    one_patient: bool = False
 
     def __post_init__(self) -> None:
         if self.address.kind != "zmq" and self.server_key is not None:
             raise InputError("`server_key` (--server-key) is for a zmq: source. Leave it out")
+        if (self.profile or "").lower() == MOTION:
+            raise InputError("Motion is a reference, and never a whole source's profile. Name it as CHANNEL:motion")
         tuning = {_choice("profile", profile, PROFILES): values for profile, values in self.tuning.items()}
         if len(tuning) < len(self.tuning):
             raise InputError("Two `tuning` tables are for the same profile. Join them")
         msgspec.structs.force_setattr(self, "tuning", tuning)
         msgspec.structs.force_setattr(self, "profile", _choice("profile", self.profile, PROFILES))
         msgspec.structs.force_setattr(self, "criterion", _choice("criterion", self.criterion, CRITERIA))
+        if self.one_patient:
+            self._check_tuning_of_heart()
+
+    def _check_tuning_of_heart(self) -> None:
+        for profile in CARDIAC:
+            overrides = self.overrides(profile)
+            for key in ("band_hz", "delay_s", "hop_s", "components"):
+                if overrides[key] is not None and (key, overrides[key]) != ("components", 1):
+                    flag = f" (--{key.replace('_', '-')})" if key in ("band_hz", "components") else ""
+                    raise InputError(
+                        f"With `one_patient` (--one-patient) the leads and pulses go in step, and `{key}`{flag} "
+                        f"cannot be set for {profile}. Leave one of the two out"
+                    )
 
     @property
     def address(self) -> Address:
@@ -62,6 +81,16 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         """The keyword arguments of a `Denoiser` for this source's channels of one profile."""
         tuning = msgspec.structs.asdict(self.tuning.get(profile, Tuning()))
         return {"criterion": self.criterion, "mains_hz": self.mains_hz, **tuning}
+
+    def monitor_overrides(self, profiles: Collection[str]) -> dict[str, Any]:
+        """The keyword arguments of a `Monitor` for channels of these profiles."""
+        windows_s = {self.overrides(profile)["window_s"] for profile in profiles if profile in CARDIAC}
+        if len(windows_s) > 1:
+            raise SettingError(
+                "With `one_patient` the leads and pulses share one `window_s`. Give the same in `tuning.ecg` and "
+                "`tuning.ppg`, or in neither."
+            )
+        return {"criterion": self.criterion, "mains_hz": self.mains_hz, "window_s": windows_s.pop()}
 
 
 class WardConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -95,10 +124,12 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             if name in names:
                 raise InputError(f"Two sources would publish as {name!r}. Give each its own `name`")
             names.add(name)
+        patients = {source.output_name for source in self.sources if source.one_patient}
         for name in names:
-            stem, _, suffix = name.rpartition("-")
-            if suffix in PROFILES and stem in names:
-                raise InputError(f"{name!r} is kept for the {suffix} channels of {stem!r}. Choose another `name`")
+            stem, suffix = split_name(name)
+            if suffix is not None and stem in (patients if suffix == HEART else names):
+                what = "the heart" if suffix == HEART else f"the {suffix} channels"
+                raise InputError(f"{name!r} is kept for {what} of {stem!r}. Choose another `name`")
         if sum(source.input == "-" for source in self.sources) > 1:
             raise InputError("Two sources would each get a part of standard input. Give `-` to one only")
         if self.zmq_allow and self.zmq is None:

@@ -1,32 +1,39 @@
-"""The engines for one source's channels of one profile."""
+"""What is published under one name: the engines' results, joined to their timestamps."""
 
 import math
-import time
-from collections.abc import Callable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamwsf import Denoiser
-from streamwsf.engine.profiles import PROFILES
-from streamwsf.engine.results import Block, Component, State, WaveShape
-from streamwsf.errors import InputError
-from streamwsf.io.beats import BEATS
+from streamwsf.engine.results import Block, Component, Heart, State, WaveShape
+from streamwsf.engine.settings import Plan
+from streamwsf.io.beats import BEATS, HEART, HEART_CHANNEL, heart_label
 from streamwsf.io.chunk import Chunk, ChunkQueue, Layout
 from streamwsf.service.beats import BeatRows
-from streamwsf.service.checkpoint import SavedGroup
-from streamwsf.service.sinks import MODEL_FIELDS, Output
+from streamwsf.service.engines import Ready
+from streamwsf.service.names import heart_name
+from streamwsf.service.sinks import HEART_FIELDS, MODEL_FIELDS, AnyOutput, HeartOutput, Output
 
 _CONTENT = {"ecg": "ECG", "ppg": "PPG", "resp": "Respiration"}
 _UNITS = {"order": "harmonics", "rate": "1/min", "quality": "", "state": ""}
 _NO_SIGNAL = {"order": 0.0, "rate": math.nan, "quality": 0.0, "state": float(State.NO_SIGNAL)}
 
+ShapeOf = Callable[[str], WaveShape]
+
 
 def model_layout(rows_per_s: float, labels: tuple[str, ...]) -> Layout:
     channels = tuple(f"{label}.{field}" for label in labels for field in MODEL_FIELDS)
     return Layout(rows_per_s, channels, tuple(_UNITS[field] for field in MODEL_FIELDS) * len(labels), "Misc")
+
+
+def heart_layout(fs: float, label: str = HEART) -> Layout:
+    """Of the heart's values for every sample."""
+    return Layout(fs, tuple(f"{label}.{field}" for field in HEART_FIELDS), tuple(_UNITS[f] for f in HEART_FIELDS))
 
 
 def no_signal(layout: Layout, times: NDArray[np.float64]) -> Chunk:
@@ -35,82 +42,59 @@ def no_signal(layout: Layout, times: NDArray[np.float64]) -> Chunk:
     return Chunk(layout, np.tile(row, (len(times), len(layout.channels) // len(row))), times)
 
 
-class Group:
-    """Channels that share their settings, hence their delay and hop, and are published together."""
+class Group(ABC):
+    """Results that share a delay and a hop. It keeps the input that is still inside the engines, for its stamps."""
 
     def __init__(
-        self, name: str, layout: Layout, columns: list[int], profile: str, overrides: Mapping[str, Any]
+        self, kept: Layout, columns: list[int], model: Layout, beat_channels: Sequence[int], hop: int, delay: int
     ) -> None:
-        self.pace = 1.0
-        """The true sample rate over the stated one, which the engines work with."""
-        self._name = name
-        self._columns = columns
-        self._new_denoiser = lambda: Denoiser(layout.fs, profile=profile, **overrides)
-        self._denoisers = [self._new_denoiser() for _ in columns]
-        self._hop = self._denoisers[0].hop_samples
-        labels = tuple(layout.channels[column] for column in columns)
-        units = tuple(layout.units[column] for column in columns)
-        self._layout = Layout(layout.fs, labels, units, _CONTENT.get(profile, layout.content))
-        self._parts = parts if (parts := overrides.get("components") or 1) > 1 else 0
-        units += tuple(unit for unit in units for _ in range(self._parts))
-        labels += tuple(f"{label}.{part + 1}" for label in labels for part in range(self._parts))
-        self._denoised_layout = Layout.checked(layout.fs, labels, units, self._layout.content)
-        self._model_layout = model_layout(layout.fs / self._hop, self._denoised_layout.channels)
-        self._settings = repr((layout.fs, labels, units, profile, sorted(overrides.items())))
-        self._held = ChunkQueue(self._layout)  # The input that is still inside the engines.
-        self._has_beats = PROFILES[profile].anchored and not self._parts
-        self._beats = BeatRows(columns, layout.fs)
-        self._restarts = 0  # Those of the present engines that an output has told of.
+        """The source's `columns` are kept in the layout `kept`. There is no beats stream without `beat_channels`."""
+        self.delay_samples = delay
+        self._layout, self._columns, self._model_layout, self._hop = kept, columns, model, hop
+        self._hop_ends = slice(hop - 1, None, hop)  # A block always starts on a hop.
+        self._beat_channels = beat_channels
+        self._held = ChunkQueue(kept)
+        self._pace = 1.0
         self._last_input: float | None = None
         self._silent_rows = 0
         self._silent_until = -math.inf
+        self.begin()
 
-    def announce(self) -> Output:
+    @property
+    def held(self) -> int:
+        """How many samples have gone into the engines and not come out."""
+        return len(self._held)
+
+    def announce(self) -> AnyOutput:
         output = self._model_only(Chunk.empty(self._model_layout))
-        return replace(output, beats=Chunk.empty(BEATS)) if self._has_beats else output
+        return replace(output, beats=Chunk.empty(BEATS)) if self._beat_channels else output
 
-    def process(self, chunk: Chunk) -> Output | None:
-        """Take one or more samples of all the source's channels."""
-        samples = chunk.samples[:, self._columns]
-        self._held.push(Chunk(self._layout, samples, chunk.times))
-        self._last_input, self._silent_rows = float(chunk.times[-1]), 0
-        started = time.perf_counter()
-        blocks = [denoiser.process(x) for denoiser, x in zip(self._denoisers, samples.T, strict=True)]
-        return self._output(blocks, self._wave_shapes, time.perf_counter() - started)
+    def begin(self, first_sample: int = 0) -> None:
+        """Other engines take over, whose samples before this one are padding."""
+        self._beats = BeatRows(self._beat_channels, self._layout.fs, first_sample)
 
-    def flush(self) -> Output | None:
-        """Give out the samples still held, and be ready for a new run."""
-        output = self._output([denoiser.flush() for denoiser in self._denoisers], None, 0.0)
-        self._denoisers = [self._new_denoiser() for _ in self._columns]
-        self._beats, self._restarts = BeatRows(self._columns, self._layout.fs), 0
-        return output
+    def hold(self, chunk: Chunk, pace: float) -> None:
+        """These samples of the source are going into the engines."""
+        self._held.push(Chunk(self._layout, chunk.samples[:, self._columns], chunk.times))
+        self._last_input, self._silent_rows, self._pace = float(chunk.times[-1]), 0, pace
 
-    def save(self) -> SavedGroup:
-        return SavedGroup(self._settings, len(self._held), [denoiser.to_bytes() for denoiser in self._denoisers])
+    @abstractmethod
+    def give(self, ready: Ready, shape_of: ShapeOf | None) -> AnyOutput | None:
+        """The output for its part of what is ready, or None if that is empty."""
 
-    def load(self, saved: SavedGroup) -> list[Denoiser]:
-        """The saved engines, for `resume`. Raises InputError if they are not this group's."""
-        if saved.settings != self._settings or len(saved.engines) != len(self._denoisers):
-            raise InputError("It is from other channels or settings.")
-        return [Denoiser.from_bytes(engine) for engine in saved.engines]
-
-    def resume(self, denoisers: list[Denoiser], held: int, lost_s: float, first_stamp: float) -> None:
-        """Before the first sample, take over engines that held `held` samples and have had none for `lost_s`."""
-        # Enough of a gap to push out all that they held, whose stamps are gone, and to end on a hop.
-        missing = max(round(lost_s * self._layout.fs), denoisers[0].delay_samples)
-        missing += -(held + missing) % self._hop
-        given, *_ = [denoiser.process(np.full(missing, np.nan)) for denoiser in denoisers]
-        inside = held + missing - len(given)
-        self._beats = BeatRows(self._columns, self._layout.fs, first_sample=given.start + held + missing)
+    def resume(self, ready: Ready, fed: int, first_stamp: float) -> None:
+        """Restored engines have given `ready` for `fed` samples that are gone. The rest come out as a gap."""
+        given = self._results(ready)[0]
+        inside = fed - len(given)
+        self.begin(given.start + fed)
         stamps = first_stamp - np.arange(inside, 0, -1) / self._layout.fs
-        self._held.push(Chunk(self._layout, np.full((inside, len(denoisers)), np.nan), stamps))
-        self._denoisers = denoisers
+        self._held.push(Chunk(self._layout, np.full((inside, len(self._columns)), np.nan), stamps))
 
     def forget_clock(self) -> None:
         """The source's clock has jumped, so earlier stamps say nothing about the coming ones."""
         self._silent_until = -math.inf
 
-    def silence(self, seconds: float) -> Output | None:
+    def silence(self, seconds: float) -> AnyOutput | None:
         """The NO_SIGNAL rows that are due `seconds` after the last input. The first is due at once."""
         due = int(seconds * self._model_layout.fs) + 1
         if self._last_input is None or due <= self._silent_rows:
@@ -123,44 +107,113 @@ class Group:
         self._silent_until = float(times[-1])
         return self._model_only(no_signal(self._model_layout, times))
 
-    def _model_only(self, model: Chunk) -> Output:
-        return Output(self._name, Chunk.empty(self._layout), Chunk.empty(self._denoised_layout), model)
+    @abstractmethod
+    def _results(self, ready: Ready) -> Sequence[Block | Heart]: ...
 
-    def _output(
-        self, blocks: list[Block], shapes: Callable[[], dict[str, WaveShape]] | None, engine_s: float
-    ) -> Output | None:
-        if not len(blocks[0]):
-            return None
-        raw = self._held.pop(len(blocks[0]))
-        for block in blocks if self.pace != 1 else ():
-            for part in (block, *(block.components if self._parts else ())):
-                part.rate[:] *= self.pace
-        traces = [block.denoised for block in blocks]
-        hop_ends = slice(self._hop - 1, None, self._hop)  # A block always starts on a hop.
-        columns = [getattr(block, field)[hop_ends] for block in blocks for field in MODEL_FIELDS]
-        for block in blocks if self._parts else ():
-            traces += [part.model for part in block.components]
-            columns += [values[hop_ends] for part in block.components for values in _component_fields(block, part)]
-        denoised = Chunk(self._denoised_layout, np.column_stack(traces), raw.times)
-        model = Chunk(self._model_layout, np.array(columns, dtype=np.float64).T, raw.times[hop_ends])
+    @abstractmethod
+    def _model_only(self, model: Chunk) -> AnyOutput: ...
+
+    def _model(self, columns: Sequence[NDArray[Any]], stamps: NDArray[np.float64]) -> Chunk:
+        """The model stream's rows, from each column's value for every sample."""
+        rows = np.array([values[self._hop_ends] for values in columns], dtype=np.float64).T
+        model = Chunk(self._model_layout, rows, stamps[self._hop_ends])
         if len(model) and model.times[0] <= self._silent_until:
             # These moments were already reported as silent, and a stream's time must not run backwards.
             model = model[model.times > self._silent_until]
-        beats = self._beats.of(blocks, raw.times, self._held.next_stamp, self.pace) if self._has_beats else None
-        restarts = sum(denoiser.restarts for denoiser in self._denoisers) - self._restarts
-        self._restarts += restarts
-        hops = len(raw) // self._hop
+        return model
+
+    def _beats_in(self, results: Sequence[Block | Heart], stamps: NDArray[np.float64]) -> Chunk | None:
+        return self._beats.of(results, stamps, self._held.next_stamp, self._pace) if self._beat_channels else None
+
+
+class ChannelGroup(Group):
+    """One source's channels of one profile."""
+
+    def __init__(self, name: str, source: str, layout: Layout, columns: list[int], plan: Plan) -> None:
+        self._name, self._source = name, source
+        labels = tuple(layout.channels[column] for column in columns)
+        units = tuple(layout.units[column] for column in columns)
+        kept = Layout(layout.fs, labels, units, _CONTENT.get(plan.name, layout.content))
+        self._parts = plan.components if plan.components > 1 else 0
+        units += tuple(unit for unit in units for _ in range(self._parts))
+        labels += tuple(f"{label}.{part + 1}" for label in labels for part in range(self._parts))
+        self._denoised_layout = Layout.checked(layout.fs, labels, units, kept.content)
+        model = model_layout(layout.fs / plan.hop, self._denoised_layout.channels)
+        delay = (plan.ahead_hops + 1) * plan.hop - 1
+        super().__init__(kept, columns, model, columns if plan.profile.anchored else (), plan.hop, delay)
+
+    def give(self, ready: Ready, shape_of: ShapeOf | None) -> Output | None:
+        blocks = self._results(ready)
+        if not len(blocks[0]):
+            return None
+        raw = self._held.pop(len(blocks[0]))
+        for block in blocks if self._pace != 1 else ():
+            for part in (block, *(block.components if self._parts else ())):
+                part.rate[:] *= self._pace
+        traces = [block.denoised for block in blocks]
+        columns = [getattr(block, field) for block in blocks for field in MODEL_FIELDS]
+        for block in blocks if self._parts else ():
+            traces += [part.model for part in block.components]
+            columns += [values for part in block.components for values in _component_fields(block, part)]
         return Output(
-            self._name, raw, denoised, model, tuple(blocks), shapes, engine_s, hops, beats=beats, restarts=restarts
+            self._name,
+            raw,
+            Chunk(self._denoised_layout, np.column_stack(traces), raw.times),
+            self._model(columns, raw.times),
+            tuple(blocks),
+            None if shape_of is None else partial(self._wave_shapes, shape_of),
+            hops=len(raw) // self._hop,
+            beats=self._beats_in(blocks, raw.times),
+            source=self._source,
         )
 
-    def _wave_shapes(self) -> dict[str, WaveShape]:
-        pairs = zip(self._layout.channels, self._denoisers, strict=True)
-        shapes = {label: denoiser.wave_shape() for label, denoiser in pairs}
+    def _results(self, ready: Ready) -> list[Block]:
+        return [ready.channels[label] for label in self._layout.channels]
+
+    def _model_only(self, model: Chunk) -> Output:
+        raw, denoised = Chunk.empty(self._layout), Chunk.empty(self._denoised_layout)
+        return Output(self._name, raw, denoised, model, source=self._source)
+
+    def _wave_shapes(self, shape_of: ShapeOf) -> dict[str, WaveShape]:
+        shapes, pace = {label: shape_of(label) for label in self._layout.channels}, self._pace
         return {
-            label: replace(shape, ridge_hz=shape.ridge_hz * self.pace, frequencies_hz=shape.frequencies_hz * self.pace)
+            label: replace(shape, ridge_hz=shape.ridge_hz * pace, frequencies_hz=shape.frequencies_hz * pace)
             for label, shape in shapes.items()
         }
+
+
+class HeartGroup(Group):
+    """One patient's pooled heart."""
+
+    def __init__(self, source: str, layout: Layout, hop: int, delay: int) -> None:
+        self._name, self._source = heart_name(source), source
+        self._values_layout = heart_layout(layout.fs, heart_label(layout.channels))
+        model = model_layout(layout.fs / hop, (HEART,))
+        super().__init__(Layout(layout.fs, (), ()), [], model, [HEART_CHANNEL], hop, delay)
+
+    def give(self, ready: Ready, shape_of: ShapeOf | None) -> HeartOutput | None:
+        (heart,) = self._results(ready)
+        if not len(heart):
+            return None
+        stamps = self._held.pop(len(heart)).times
+        fields = {"order": np.zeros(len(heart)), "rate": heart.rate * self._pace}
+        fields |= {"quality": heart.quality, "state": heart.state.astype(np.float64)}
+        return HeartOutput(
+            self._name,
+            self._source,
+            self._model([fields[field] for field in MODEL_FIELDS], stamps),
+            Chunk(self._values_layout, np.column_stack([fields[field] for field in HEART_FIELDS]), stamps),
+            self._beats_in([heart], stamps),
+            ready.witnesses if fields["state"][-1] == State.LOCKED else (),
+            ready.strangers,
+        )
+
+    def _results(self, ready: Ready) -> list[Heart]:
+        assert ready.heart is not None
+        return [ready.heart]
+
+    def _model_only(self, model: Chunk) -> HeartOutput:
+        return HeartOutput(self._name, self._source, model, Chunk.empty(self._values_layout))
 
 
 def _component_fields(block: Block, part: Component) -> list[NDArray[Any]]:

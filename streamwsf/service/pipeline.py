@@ -4,21 +4,24 @@ import logging
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout, Source
 from streamwsf.io.events import Events
+from streamwsf.io.files.labels import CARDIAC
 from streamwsf.service import checkpoint
-from streamwsf.service.channels import choose_channels
+from streamwsf.service.bank import Bank, build_banks
+from streamwsf.service.channels import choose_channels, require_heart
 from streamwsf.service.clock.clock_map import SAME_CLOCK_S, ClockMap
 from streamwsf.service.clock.live_timeline import LiveTimeline
 from streamwsf.service.clock.timeline import MAX_GAP_S, Timeline
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.group import Group, no_signal
 from streamwsf.service.restarts import note_restarts
-from streamwsf.service.sinks import Output, Sink
+from streamwsf.service.sinks import AnyOutput, HeartOutput, Output, Sink
 from streamwsf.service.waiting import ROWS_PER_S, stand_ins
 
 log = logging.getLogger(__name__)
@@ -28,6 +31,8 @@ _CATCH_UP_S = 1.0  # After a stall the transports' own threads need a moment to 
 # liblsl has moved an LSL source's stamps already, unless they are dates, which are further off than any uptime.
 _LSL_SAME_CLOCK_S = 1e8
 _NOT_FOUND = ("waiting", "ambiguous", "unreachable")
+
+_AnOutput = TypeVar("_AnOutput", Output, HeartOutput)
 
 
 class Pipeline:
@@ -50,7 +55,10 @@ class Pipeline:
         self._layout: Layout | None = None
         self._unusable: tuple[Layout, str] | None = None
         self._timeline = Timeline(1.0, events)
+        self._banks: list[Bank] = []
         self._groups: list[Group] = []
+        self._hinted = config.one_patient
+        self._strangers: set[str] = set()
         self._streams = stand_ins(config) if self._live else []  # An empty output for each name.
         self._waiting_row_at: float | None = None
         self._heard_at = math.inf  # When samples last arrived,
@@ -87,7 +95,7 @@ class Pipeline:
         """A checkpoint, and the seconds since its last sample. None unless the engines are in the midst of a run."""
         if not self._holding or self._fed_at is None:
             return None
-        return checkpoint.pack([group.save() for group in self._groups]), now - self._fed_at
+        return checkpoint.pack([bank.save() for bank in self._banks]), now - self._fed_at
 
     def inherit(self, saved: bytes, fed_at: float) -> None:
         """Before the first step: go on from a checkpoint whose last sample came at `fed_at`, if it suits the source."""
@@ -111,23 +119,23 @@ class Pipeline:
                 sink.write_input(self.name, chunk)
             if self._inherited is not None:
                 (saved, fed_at), self._inherited = self._inherited, None
-                self._resume(saved, now - fed_at, float(chunk.times[0]))
+                self._resume(saved, now - fed_at, chunk)
         if self._feed(self._timeline.mend(chunk), chunk):
             self._fed_at = now
 
-    def _resume(self, data: bytes, lost_s: float, first_stamp: float) -> None:
+    def _resume(self, data: bytes, lost_s: float, first: Chunk) -> None:
         try:
             if lost_s > checkpoint.MAX_AGE_S:
                 raise InputError(f"It is {lost_s:.0f} s old.")
             saved = checkpoint.unpack(data)
-            if len(saved) != len(self._groups):
+            if len(saved) != len(self._banks):
                 raise InputError("It is from other channels or settings.")
-            engines = [group.load(part) for group, part in zip(self._groups, saved, strict=True)]
+            engines = [bank.load(part) for bank, part in zip(self._banks, saved, strict=True)]
         except InputError as error:
             self.events.note("checkpoint_set_aside", f"set its checkpoint aside, and is learning afresh. {error}")
             return
-        for group, part, denoisers in zip(self._groups, saved, engines, strict=True):
-            group.resume(denoisers, part.held, lost_s, first_stamp)
+        for bank, part, restored in zip(self._banks, saved, engines, strict=True):
+            bank.resume(restored, part.held, round(lost_s * first.layout.fs), float(first.times[0]))
         self.events.note("restored", f"going on from its checkpoint of {lost_s:.1f} s ago.", logging.INFO)
 
     def _feed(self, runs: Iterable[Chunk | None], packet: Chunk | None = None) -> bool:
@@ -143,9 +151,8 @@ class Pipeline:
                 fed = self._holding = True
                 if self._live and any(sink.on_our_clock for sink in self._sinks):
                     self._time_arrival(run, packet or run)
-                for group in self._groups:
-                    group.pace = self._timeline.pace
-                self._write(group.process(run) for group in self._groups)
+                for bank in self._banks:
+                    self._write(bank.process(run, self._timeline.pace))
         return fed
 
     def _time_arrival(self, run: Chunk, packet: Chunk) -> None:
@@ -159,25 +166,31 @@ class Pipeline:
         config = self._config
         if self._unusable is None or self._unusable[0] != layout:
             try:
-                chosen = choose_channels(layout, config.channels, config.profile)
-                groups = []
-                for profile, columns in chosen.items():
-                    name = self.name if len(chosen) == 1 else f"{self.name}-{profile}"
-                    groups.append(Group(name, layout, columns, profile, config.overrides(profile)))
+                chosen = choose_channels(layout, config.channels, config.profile, config.one_patient)
+                if config.one_patient:
+                    require_heart(layout, chosen)
+                banks, groups = build_banks(config, layout, chosen)
             except InputError as error:
                 if self._layout is None or not self._live:
                     raise
                 self._unusable = layout, str(error)
             else:
-                self._start(layout, groups)
-                profiles = {column: profile for profile, columns in chosen.items() for column in columns}
-                uses = (f"{label} ({profiles.get(i, 'left out')})" for i, label in enumerate(layout.channels))
-                log.info("%s: %g Hz; %s.", self.name, layout.fs, ", ".join(uses))
+                self._start(layout, banks, groups)
+                self._describe(layout, chosen)
                 return True
         self.events.note("unusable", f"skipping samples until the source changes again. {self._unusable[1]}")
         return False
 
-    def _start(self, layout: Layout, groups: list[Group]) -> None:
+    def _describe(self, layout: Layout, chosen: dict[str, list[int]]) -> None:
+        profiles = {column: profile for profile, columns in chosen.items() for column in columns}
+        uses = (f"{label} ({profiles.get(i, 'left out')})" for i, label in enumerate(layout.channels))
+        log.info("%s: %g Hz; %s.", self.name, layout.fs, ", ".join(uses))
+        if not self._hinted and sum(profile in CARDIAC for profile in profiles.values()) > 1:
+            self._hinted = True
+            hint = "If they are one person's, --one-patient (`one_patient = true`) pools them into one rate."
+            log.info("%s: several channels show a heart, and each is judged alone. %s", self.name, hint)
+
+    def _start(self, layout: Layout, banks: list[Bank], groups: list[Group]) -> None:
         if self._layout is not None:
             self.events.note("changed", "the source changed its channels or sample rate; starting afresh.")
             self._close_groups()
@@ -186,7 +199,7 @@ class Pipeline:
         for name in {stream.name for stream in self._streams} - {stream.name for stream in streams}:
             for sink in self._sinks:
                 sink.retire(name)
-        self._layout, self._groups, self._streams, self._fed_at = layout, groups, streams, None
+        self._layout, self._banks, self._groups, self._streams, self._fed_at = layout, banks, groups, streams, None
         if self._live:
             self._timeline = LiveTimeline(layout.fs, self.events, measure=self._config.fs is None)
         else:
@@ -225,19 +238,38 @@ class Pipeline:
     def _flush(self) -> None:
         if self._holding:
             self._holding = False
-            self._write(group.flush() for group in self._groups)
+            for bank in self._banks:
+                self._write(bank.flush())
 
-    def _write(self, outputs: Iterable[Output | None]) -> None:
+    def _write(self, outputs: Iterable[AnyOutput | None]) -> None:
         for output in outputs:
-            if output is not None:
+            if isinstance(output, HeartOutput):
+                self._note_strangers(output.strangers)
+                for sink in self._sinks:
+                    sink.write_heart(self._on_our_clock(output) if sink.on_our_clock else output)
+            elif output is not None:
                 if output.restarts:
                     note_restarts(self.events, output.name, output.restarts)
                 for sink in self._sinks:
                     sink.write(self._on_our_clock(output) if sink.on_our_clock else output)
 
-    def _on_our_clock(self, output: Output) -> Output:
+    def _note_strangers(self, strangers: Iterable[str]) -> None:
+        """Each is told of once, however often the verdict on it changes."""
+        if new := [label for label in strangers if label not in self._strangers]:
+            self._strangers.update(new)
+            self.events.counts["stranger"] += len(new)
+            log.warning(
+                "%s: %s: not the heart that the other channels show, so denoised apart and left out of the pooled "
+                "rate. Check that the channels are one person's.",
+                self.name,
+                ", ".join(map(repr, new)),
+            )
+
+    def _on_our_clock(self, output: _AnOutput) -> _AnOutput:
         def moved(chunk: Chunk) -> Chunk:
             return Chunk(chunk.layout, chunk.samples, self._clock_map.move(chunk.times))
 
-        beats = None if output.beats is None else moved(output.beats)
-        return replace(output, denoised=moved(output.denoised), model=moved(output.model), beats=beats)
+        model, beats = moved(output.model), None if output.beats is None else moved(output.beats)
+        if isinstance(output, HeartOutput):
+            return replace(output, model=model, beats=beats, values=moved(output.values))
+        return replace(output, model=model, beats=beats, denoised=moved(output.denoised))

@@ -16,7 +16,7 @@ from streamwsf.io.writers.journal import Journal
 from streamwsf.service.clock.dating import Dating
 from streamwsf.service.columns import Table
 from streamwsf.service.pipeline import Pipeline
-from streamwsf.service.sinks import Output, Sink
+from streamwsf.service.sinks import AnyOutput, HeartOutput, Output, Sink
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ class _Take:
         self._written_clock: ClockTime | None = None
         self.journal: Journal | None = None
 
-    def add(self, item: Chunk | Output, unix_s: float) -> None:
+    def add(self, item: Chunk | AnyOutput, unix_s: float) -> None:
         self._changed = True
         held = self._inputs
         if isinstance(item, Chunk):
@@ -102,7 +102,7 @@ class Recorder(Sink):
             own = path if len(pipelines) == 1 else path.with_stem(f"{path.stem}-{quote(name, safe='')[:150]}")
             _check(own)
             self._takes[name] = _Take(name, own)
-        self._waiting: queue.SimpleQueue[tuple[str, Chunk | Output, float]] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[tuple[str, Chunk | AnyOutput, float]] = queue.SimpleQueue()
         self._stopped = False
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
@@ -112,8 +112,10 @@ class Recorder(Sink):
         self._put(name, chunk)
 
     def write(self, output: Output) -> None:
-        # With several profiles an output's name is the source's and the profile's.
-        self._put(output.name if output.name in self._takes else output.name.rpartition("-")[0], output)
+        self._put(output.source, output)
+
+    def write_heart(self, heart: HeartOutput) -> None:
+        self._put(heart.source, heart)
 
     def close(self) -> None:
         self._closing.set()
@@ -121,7 +123,7 @@ class Recorder(Sink):
         if self._thread.is_alive():
             log.error("The disk is not answering, so the end of the recording is lost.")
 
-    def _put(self, name: str, item: Chunk | Output) -> None:
+    def _put(self, name: str, item: Chunk | AnyOutput) -> None:
         if not self._stopped and self._waiting.qsize() > _MAX_WAITING:
             self._stop("the disk cannot keep up")
         if not self._stopped:

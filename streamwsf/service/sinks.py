@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 MODEL_FIELDS = ("order", "rate", "quality", "state")
 """The model stream's columns for each channel, named after the fields of a block."""
 
+HEART_FIELDS = ("rate", "quality", "state")
+"""Those that mean something for the pooled heart, which has no wave shape."""
+
 OUTPUT_STREAMS = ("denoised", "model", "beats")
 SHAPE_EVERY_S = 1.0
 
@@ -43,19 +46,52 @@ class Output:
     """The beats in these samples, if there are any. In the first output it is empty, unless there never will be any."""
     restarts: int = 0
     """Steps that the engines have restarted since the last output."""
+    source: str = ""
+    """The source's name, which `name` is or starts with."""
+
+
+@dataclass(frozen=True, slots=True)
+class HeartOutput:
+    """A step forward for the heart of a source that is one patient. Any part may be empty; the first output's all are.
+
+    As with an `Output`, the model stream goes on as NO_SIGNAL while the source is absent or silent.
+    """
+
+    name: str
+    """`NAME-heart`."""
+    source: str
+    """`NAME`."""
+    model: Chunk
+    """A model stream like any other, of one channel called `heart`. Its `order` is always 0."""
+    values: Chunk
+    """`HEART_FIELDS` for every sample of the input."""
+    beats: Chunk | None = None
+    """As in an `Output`. Their `channel` is `HEART_CHANNEL`."""
+    witnesses: tuple[str, ...] = ()
+    """The labels of the channels that the rate rests on, as of the last row. Empty unless that row is locked."""
+    strangers: tuple[str, ...] = ()
+    """The labels of those that show another heart, and are denoised apart."""
+    stand_in: bool = False
+    """The source has yet to describe itself."""
+
+
+AnyOutput = Output | HeartOutput
 
 
 class Sink:
     """A receiver of every source's output. It is called on the thread that serves them all, so it must not wait."""
 
     on_our_clock = False
-    """Whether `write` needs the timestamps that it publishes on this machine's LSL clock, and not the source's."""
+    """Whether it needs the timestamps that it publishes on this machine's LSL clock, and not the source's."""
 
     def write_input(self, name: str, chunk: Chunk) -> None:
         """A source's samples as they arrive, with all of its channels."""
 
     def write(self, output: Output) -> None:
         raise NotImplementedError
+
+    def write_heart(self, heart: HeartOutput) -> None:
+        """The pooled heart of a source that is one patient. Its channels come through `write`, as any others do."""
 
     def retire(self, name: str) -> None:
         """The outputs of this name have ended, because their source goes on under other names."""
@@ -70,13 +106,19 @@ class StreamSink(Sink):
     def write(self, output: Output) -> None:
         if not output.stand_in:
             self._publisher.send(output.name, "denoised", output.denoised)
-        self._publisher.send(output.name, "model", output.model)
-        if output.beats is not None:
-            self._publisher.send(output.name, "beats", output.beats)
+        self._send_findings(output)
+
+    def write_heart(self, heart: HeartOutput) -> None:
+        self._send_findings(heart)
 
     def retire(self, name: str) -> None:
         for stream in OUTPUT_STREAMS:
             self._publisher.retire(name, stream)
+
+    def _send_findings(self, output: AnyOutput) -> None:
+        self._publisher.send(output.name, "model", output.model)
+        if output.beats is not None:
+            self._publisher.send(output.name, "beats", output.beats)
 
 
 class LslSink(StreamSink):
@@ -85,20 +127,37 @@ class LslSink(StreamSink):
     on_our_clock = True
 
 
+class Reminders:
+    """Says when what changes slowly is to be sent again: once a second, or as soon as it differs."""
+
+    def __init__(self) -> None:
+        self._sent: dict[str, tuple[float, object]] = {}
+
+    def due(self, name: str, content: object = None) -> bool:
+        now = time.monotonic()
+        again_at, sent = self._sent.get(name, (now, content))
+        if due := now >= again_at or sent != content:
+            self._sent[name] = now + SHAPE_EVERY_S, content
+        return due
+
+
 class ZmqSink(StreamSink):
-    """ZeroMQ also carries the input and the wave shapes."""
+    """ZeroMQ also carries the input, the wave shapes and the channels that a heart rests on."""
 
     def __init__(self, publisher: ZmqPublisher) -> None:
         super().__init__(publisher)
         self._zmq = publisher
-        self._shape_at: dict[str, float] = {}
+        self._reminders = Reminders()
 
     def write_input(self, name: str, chunk: Chunk) -> None:
         self._zmq.send(name, "raw", chunk)
 
     def write(self, output: Output) -> None:
         super().write(output)
-        now = time.monotonic()
-        if output.wave_shapes is not None and now >= self._shape_at.get(output.name, now):
-            self._shape_at[output.name] = now + SHAPE_EVERY_S
+        if output.wave_shapes is not None and self._reminders.due(output.name):
             self._zmq.send_shapes(output.name, output.wave_shapes())
+
+    def write_heart(self, heart: HeartOutput) -> None:
+        super().write_heart(heart)
+        if len(heart.model) and self._reminders.due(heart.name, (heart.witnesses, heart.strangers)):
+            self._zmq.send_witnesses(heart.name, heart.witnesses, heart.strangers)

@@ -28,7 +28,7 @@ ARGUMENTS = {
     "Subscriber": "endpoint name stream key server_key",
     "analyze": "x fs profile band_hz method components criterion order wang_c window_s progress",
 }
-ENGINE = "band-hz channel components criterion fs mains-hz profile"
+ENGINE = "band-hz channel components criterion fs mains-hz one-patient profile"
 FLAGS = {
     "analyze": "band-hz channel components criterion csv fs json method order plot profile seconds start "
     "wang-c window-s",
@@ -42,7 +42,7 @@ FLAGS = {
 }
 KEYS = {
     "Tuning": "band_hz components delay_s hop_s window_s",
-    "SourceConfig": "channels criterion fs input mains_hz name profile server_key tuning",
+    "SourceConfig": "channels criterion fs input mains_hz name one_patient profile server_key tuning",
     "WardConfig": "address beds_per_actor checkpoint_s",
     "Config": "dashboard lan lsl record seconds source version ward zmq zmq_allow zmq_key",
 }

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from streamwsf.engine.settings import PROFILES
 from streamwsf.errors import InputError
 
+MOTION = "motion"
+CARDIAC = ("ecg", "ppg")
+
 LEAD = (
     "lead|ableitung|dérivation|derivación|derivazione|derivação|afleiding|avledning|afledning|odprowadzenie|отведение"
 )
@@ -17,6 +20,9 @@ _SIGNALS = {
     "ppg": re.compile(r"(?<![a-z])(ppg|pleth|bvp)(?![a-z])"),
     "resp": re.compile(r"(?<![a-z])(resp|rsp|respiration)(?![a-z])"),
 }
+# What only one patient's pooled channels have a use for: an arterial pressure is a pulse, and motion is a reference.
+_MOTION = re.compile(r"(?<![a-z])(acc|accel|accelerometer|acceleration|gyro?|gyroscope|imu)[xyz]?(?![a-z])|^motion$")
+_PRESSURE = re.compile(r"^(?!.*(?<![a-z])(sys|dia|mean|map)).*(?<![a-z])(abp|art|arterial|aobp|uap)(?![a-z])")
 _DERIVED = re.compile(r"(?<![a-z])(rate|quality|state|status|order|phase|amplitude|peaks)(?![a-z])")
 
 
@@ -28,21 +34,23 @@ def decoded(text: bytes) -> str:
         return text.replace("\N{GREEK SMALL LETTER MU}V".encode("shift_jis"), b"\xb5V").decode("latin-1")
 
 
-def profile_of(label: str) -> str | None:
+def profile_of(label: str, one_patient: bool = False) -> str | None:
     """The profile that a label implies. In `STREAM/CHANNEL` the channel speaks first."""
     label = label.lower()
     if label.endswith((".raw", ".denoised")):
         label = label.rpartition(".")[0]
     if _DERIVED.search(label.rpartition("/")[2]):
         return None
+    # Motion comes first: `ECG_ACC_X` is the accelerometer of an ECG patch.
+    patterns = [(MOTION, _MOTION), *_SIGNALS.items(), ("ppg", _PRESSURE)] if one_patient else list(_SIGNALS.items())
     parts = reversed(label.split("/"))
-    return next((profile for part in parts for profile, pattern in _SIGNALS.items() if pattern.search(part)), None)
+    return next((profile for part in parts for profile, pattern in patterns if pattern.search(part)), None)
 
 
 def split_request(request: str) -> tuple[str, str | None]:
     """The channel and the profile, if any, of `CHANNEL` or `CHANNEL:PROFILE`. The profile may be in any case."""
     channel, colon, profile = request.rpartition(":")
-    return (channel, profile.lower()) if colon and profile.lower() in PROFILES else (request, None)
+    return (channel, profile.lower()) if colon and profile.lower() in (*PROFILES, MOTION) else (request, None)
 
 
 def resolve(labels: Sequence[str], request: str) -> tuple[list[int], str | None]:
@@ -55,8 +63,9 @@ def requested(labels: Sequence[str], requests: Sequence[str]) -> list[int]:
     return [column for request in requests for column in resolve(labels, request)[0]]
 
 
-def choices(labels: Sequence[str]) -> str:
-    return f"Channels: {', '.join(map(repr, labels))}. Profiles: {', '.join(PROFILES)}."
+def choices(labels: Sequence[str], one_patient: bool = False) -> str:
+    profiles = [*PROFILES, MOTION] if one_patient else PROFILES
+    return f"Channels: {', '.join(map(repr, labels))}. Profiles: {', '.join(profiles)}."
 
 
 def _columns(labels: Sequence[str], channel: str) -> list[int]:

@@ -1,0 +1,132 @@
+"""The two kinds of engine that a bank can run: a `Denoiser` for each channel, or one `Monitor` for them all."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamwsf import Denoiser, Monitor
+from streamwsf.engine.results import Block, Heart, Reading, WaveShape
+
+_MONITOR_LOG = logging.getLogger(Monitor.__module__)
+_REVIEW_S = 0.5  # Asking a Monitor which channels it believes costs a good part of a hop.
+
+
+class Ready(NamedTuple):
+    """What the engines have finished."""
+
+    channels: Mapping[str, Block]
+    heart: Heart | None = None
+    witnesses: tuple[str, ...] = ()
+    strangers: tuple[str, ...] = ()
+
+
+class Engines(Protocol):
+    @property
+    def restarts(self) -> int: ...
+
+    def process(self, samples: NDArray[np.float64]) -> Ready: ...
+
+    def flush(self) -> Ready: ...
+
+    def wave_shape(self, channel: str) -> WaveShape: ...
+
+    def save(self) -> list[bytes]: ...
+
+    def fresh(self) -> Self:
+        """Engines with the same settings that have seen nothing."""
+
+    def restored(self, saved: Sequence[bytes]) -> Self:
+        """The engines that `save` gave. Damaged data raises InputError."""
+
+
+class Apart:
+    """Channels of one profile that know nothing of each other."""
+
+    def __init__(self, fs: float, labels: Sequence[str], profile: str, overrides: Mapping[str, Any]) -> None:
+        self._settings = fs, labels, profile, overrides
+        self._denoisers = {label: Denoiser(fs, profile, **overrides) for label in labels}
+
+    @property
+    def restarts(self) -> int:
+        return sum(denoiser.restarts for denoiser in self._denoisers.values())
+
+    def process(self, samples: NDArray[np.float64]) -> Ready:
+        pairs = zip(self._denoisers.items(), samples.T, strict=True)
+        return Ready({label: denoiser.process(x) for (label, denoiser), x in pairs})
+
+    def flush(self) -> Ready:
+        return Ready({label: denoiser.flush() for label, denoiser in self._denoisers.items()})
+
+    def wave_shape(self, channel: str) -> WaveShape:
+        return self._denoisers[channel].wave_shape()
+
+    def save(self) -> list[bytes]:
+        return [denoiser.to_bytes() for denoiser in self._denoisers.values()]
+
+    def fresh(self) -> Self:
+        return type(self)(*self._settings)
+
+    def restored(self, saved: Sequence[bytes]) -> Self:
+        engines = self.fresh()
+        engines._denoisers = dict(zip(self._denoisers, map(Denoiser.from_bytes, saved), strict=True))
+        return engines
+
+
+class Together:
+    """One patient's channels."""
+
+    def __init__(self, fs: float, channels: Mapping[str, str], overrides: Mapping[str, Any]) -> None:
+        self._settings = fs, channels, overrides
+        self._monitor = Monitor(fs, channels, **overrides)
+        self.hop_samples, self.delay_samples = self._monitor.hop_samples, self._monitor.delay_samples
+        self._review_at = 0
+        self._witnesses: tuple[str, ...] = ()
+        self._strangers: tuple[str, ...] = ()
+
+    @property
+    def restarts(self) -> int:
+        return self._monitor.restarts
+
+    def process(self, samples: NDArray[np.float64]) -> Ready:
+        with _hushed():
+            return self._ready(self._monitor.process(samples))
+
+    def flush(self) -> Ready:
+        with _hushed():
+            return self._ready(self._monitor.flush())
+
+    def wave_shape(self, channel: str) -> WaveShape:
+        return self._monitor.wave_shape(channel)
+
+    def save(self) -> list[bytes]:
+        return [self._monitor.to_bytes()]
+
+    def fresh(self) -> Self:
+        return type(self)(*self._settings)
+
+    def restored(self, saved: Sequence[bytes]) -> Self:
+        engines = self.fresh()
+        (engines._monitor,) = map(Monitor.from_bytes, saved)
+        return engines
+
+    def _ready(self, reading: Reading) -> Ready:
+        heart, monitor = reading.heart, self._monitor
+        end = heart.start + len(heart)
+        if len(heart) and (end >= self._review_at or (heart.rate[-1] > 0 and not self._witnesses)):
+            self._review_at = end + round(_REVIEW_S * monitor.fs)
+            self._witnesses, self._strangers = monitor.witnesses, monitor.strangers
+        return Ready(reading.channels, heart, self._witnesses, self._strangers)
+
+
+@contextmanager
+def _hushed() -> Iterator[None]:
+    """A Monitor logs its strangers without knowing whose they are. The pipeline does that, with the source's name."""
+    before, _MONITOR_LOG.disabled = _MONITOR_LOG.disabled, True
+    try:
+        yield
+    finally:
+        _MONITOR_LOG.disabled = before
