@@ -83,7 +83,12 @@ def denoise(
 
     beats_file = nullcontext() if beats is None else writing_beats(beats)
     with beats_file as write_beats, safely.whole_or_nothing(output) as draft, stop_on_signal() as stopped, bar:
-        write(draft, watched(denoise_recording(config, read_file(file, config.fs, config.channels), write_beats)))
+        write(
+            draft,
+            watched(
+                denoise_recording(config, read_file(file, config.fs, config.channels, config.one_patient), write_beats)
+            ),
+        )
     if beats is not None and is_table(beats):
         safely.save_clock(beats, layout.start)
     if write is table.write_csv:

@@ -34,6 +34,7 @@ def run(
     *,
     config: Path | None = None,
     engine: EngineFlags = DEFAULTS,
+    also: Annotated[list[str] | None, Parameter(negative=())] = None,
     name: Name = None,
     lsl: Annotated[bool, Parameter(negative=())] = False,
     zmq: Zmq = None,
@@ -54,6 +55,8 @@ def run(
         samples on standard input.
     config
         A TOML file that describes one source or many, instead of SOURCE.
+    also
+        A further `lsl:` or `zmq:` stream of the same patient, at any rate. Repeat it for several. Needs --one-patient.
     lsl
         Publish over LSL.
     server_key
@@ -75,7 +78,7 @@ def run(
         record=record,
         seconds=seconds,
     )
-    own = given(input=source, name=name, server_key=server_key) | engine.as_keys()
+    own = given(input=source, also=also, name=name, server_key=server_key) | engine.as_keys()
     if config is not None and own:
         raise InputError(f"With --config, each source is described in the file. Set {', '.join(own)} there.")
     if config is None and source is None:

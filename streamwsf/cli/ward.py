@@ -1,7 +1,7 @@
 """`streamwsf ward`."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -32,8 +32,8 @@ def ward(*, config: Path, seconds: Seconds = None) -> None:
     from streamwsf.dashboard import server
     from streamwsf.dashboard.board import Board
     from streamwsf.io.zeromq import ZmqPublisher
-    from streamwsf.service.assembly import warm_up
     from streamwsf.service.limits import raise_descriptor_limit
+    from streamwsf.service.warming import parts_for, warm_up
     from streamwsf.ward.bed import Outlet
     from streamwsf.ward.ray_cluster import open_cluster, require_ray
     from streamwsf.ward.supervisor import Supervisor
@@ -51,7 +51,7 @@ def ward(*, config: Path, seconds: Seconds = None) -> None:
         if not (outlets or settings.lsl):
             log.info("Nothing is published. Set `lsl`, `zmq` or `dashboard` for that.")
         if settings.ward.address is None:
-            warm_up()
+            warm_up(parts_for(settings.sources))
         stopped = stack.enter_context(stop_on_signal())
         cluster = stack.enter_context(open_cluster(settings.ward.address))
         supervisor = Supervisor(settings, cluster, outlets)
@@ -74,6 +74,9 @@ class _BoardOutlet:
 
     def send_shapes(self, name: str, shapes: Mapping[str, Any]) -> None:
         self._board.add_shapes(name, shapes)
+
+    def send_witnesses(self, name: str, witnesses: Sequence[str], strangers: Sequence[str]) -> None:
+        """The board shows none."""
 
     def retire(self, name: str, stream: str) -> None:
         self._board.retire(name)

@@ -29,6 +29,12 @@ class Events:
         """For a trial, whose events are only counted."""
         return cls("", heard=False)
 
+    def of_part(self, part: str) -> "Events":
+        """For one of the source's streams. They are logged under both names, and counted with the source's."""
+        events = Events(f"{self.name} ({part})", self._repeat_s, self._heard)
+        events.counts = self.counts
+        return events
+
     def note(self, kind: str, message: str, level: int = logging.WARNING) -> None:
         self.counts[kind] += 1
         now = time.monotonic()

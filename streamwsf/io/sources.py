@@ -48,7 +48,12 @@ class Address:
 
 
 def open_source(
-    address: Address, fs: float | None, events: Events, channels: tuple[str, ...] = (), keys: ClientKeys | None = None
+    address: Address,
+    fs: float | None,
+    events: Events,
+    channels: tuple[str, ...] = (),
+    keys: ClientKeys | None = None,
+    one_patient: bool = False,
 ) -> Source:
     """`fs` replaces the rate that the source states. `channels` decide the rate of a file that has several."""
     if address.kind == "lsl":
@@ -57,4 +62,4 @@ def open_source(
         return ZmqSource(address.location, address.name, fs, events, keys)
     if address.kind == "stdin":
         return PipedSource(_STDIN, fs, events, library.clock())
-    return Playback(read_file(Path(address.location), fs, channels), library.clock())
+    return Playback(read_file(Path(address.location), fs, channels, one_patient), library.clock())

@@ -11,7 +11,7 @@ from streamwsf.recordings.beat_order import BeatOrder
 from streamwsf.service.columns import Table
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.pipeline import Pipeline
-from streamwsf.service.sinks import Output, Sink
+from streamwsf.service.sinks import AnyOutput, HeartOutput, Output, Sink
 
 
 class _Ends(Sink):
@@ -36,6 +36,12 @@ class _Ends(Sink):
         self._recording.close()
 
     def write(self, output: Output) -> None:
+        self._take(output)
+
+    def write_heart(self, heart: HeartOutput) -> None:
+        self._take(heart)
+
+    def _take(self, output: AnyOutput) -> None:
         if self._write_beats is not None:
             self._beats.add(output)
         if (rows := self._table.add(output)) is not None and self._input is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from streamwsf.errors import InputError
 from streamwsf.io.beats import BEATS
 from streamwsf.io.chunk import Chunk, join
-from streamwsf.service.sinks import Output
+from streamwsf.service.sinks import AnyOutput, HeartOutput
 
 log = logging.getLogger(__name__)
 
@@ -21,14 +21,15 @@ class BeatOrder:
         self._reached: dict[str, float] = {}
         self._without: list[str] = []
 
-    def add(self, output: Output) -> None:
+    def add(self, output: AnyOutput) -> None:
+        rows = output.values if isinstance(output, HeartOutput) else output.raw
         if output.name not in self._reached:  # Its first output announces its streams.
             if output.beats is None:
-                self._without += [label for label in output.raw.layout.channels if label not in self._without]
+                self._without += [label for label in rows.layout.channels if label not in self._without]
                 return
             self._reached[output.name] = -math.inf
-        if len(output.raw):
-            self._reached[output.name] = float(output.raw.times[-1])
+        if len(rows):
+            self._reached[output.name] = float(rows.times[-1])
         if output.beats is not None:
             self._waiting.append(output.beats)
 

@@ -1,26 +1,26 @@
 """From a configuration to pipelines that are ready to serve."""
 
-import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from streamwsf import Denoiser
+from streamwsf.io.chunk import Source
 from streamwsf.io.events import Events
 from streamwsf.io.lsl import library
 from streamwsf.io.lsl.publisher import LslPublisher
 from streamwsf.io.sources import open_source
 from streamwsf.io.zeromq import ZmqPublisher
 from streamwsf.service.config import Config, SourceConfig
+from streamwsf.service.joining.inlet import Inlet
+from streamwsf.service.joining.labels import describe_first, describe_further
+from streamwsf.service.joining.source import JoinedSource
 from streamwsf.service.limits import raise_descriptor_limit
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.recorder import Recorder
 from streamwsf.service.sinks import LslSink, Sink, ZmqSink
-
-log = logging.getLogger(__name__)
+from streamwsf.service.warming import parts_for, warm_up
 
 
 @contextmanager
@@ -38,24 +38,28 @@ def open_pipelines(config: Config, extra_sinks: Sequence[Sink] = ()) -> Iterator
             sinks.append(ZmqSink(stack.enter_context(closing(ZmqPublisher(config.zmq, config.server_keys())))))
         if config.record is not None:
             sinks.append(stack.enter_context(closing(Recorder(Path(config.record), pipelines))))
-        warm_up()
+        warm_up(parts_for(config.sources))
         yield pipelines
 
 
 def open_pipeline(config: Config, source_config: SourceConfig, sinks: Sequence[Sink], stack: ExitStack) -> Pipeline:
     """One source's pipeline. `stack` closes the source."""
     events = Events(source_config.output_name)
-    address, keys = source_config.address, config.client_keys(source_config)
-    source = open_source(address, source_config.fs, events, source_config.channels, keys)
-    stack.callback(source.close)
-    clock_offset_s = library.clock()() - time.monotonic() if config.lsl or address.kind == "lsl" else 0.0
+    source = _open_inputs(config, source_config, events, stack)
+    clock_offset_s = library.clock()() - time.monotonic() if config.lsl or source_config.on_our_clock else 0.0
     return Pipeline(source_config, source, events, sinks, clock_offset_s)
 
 
-def warm_up() -> None:
-    """Compile or load the engine now, rather than while samples are waiting."""
-    log.info("Loading the engine. The first run compiles it, which takes up to a minute.")
-    denoiser = Denoiser(250, profile="ecg")
-    denoiser.process(np.zeros(250))
-    denoiser.wave_shape()
-    denoiser.flush()
+def _open_inputs(config: Config, source: SourceConfig, events: Events, stack: ExitStack) -> Source:
+    keys = config.client_keys(source)
+    if not source.also:
+        return stack.enter_context(
+            closing(open_source(source.address, source.fs, events, source.channels, keys, source.one_patient))
+        )
+    inlets = []
+    for at, address in enumerate(source.addresses):
+        own = events.of_part(address.name)
+        stream = stack.enter_context(closing(open_source(address, None if at else source.fs, own, keys=keys)))
+        describe = partial(describe_further, source, address.name) if at else partial(describe_first, source)
+        inlets.append(Inlet(stream, own, describe, vital=not at))
+    return JoinedSource(inlets, library.clock())

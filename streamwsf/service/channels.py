@@ -49,6 +49,15 @@ def choose_channels(
     return groups
 
 
+def by_hints(layout: Layout) -> dict[str, list[int]]:
+    """The columns by profile, of a layout whose channels have been chosen already."""
+    groups: dict[str, list[int]] = {}
+    for column, profile in enumerate(layout.hints):
+        if profile:
+            groups.setdefault(profile, []).append(column)
+    return groups
+
+
 def require_heart(layout: Layout, chosen: dict[str, list[int]]) -> None:
     if not any(profile in CARDIAC for profile in chosen):
         raise InputError(

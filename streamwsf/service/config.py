@@ -12,7 +12,7 @@ from streamwsf.engine.settings import CRITERIA, MAX_COMPONENTS, PROFILES
 from streamwsf.errors import InputError, SettingError
 from streamwsf.io.beats import HEART
 from streamwsf.io.curve import ClientKeys, ServerKeys
-from streamwsf.io.files.labels import CARDIAC, MOTION
+from streamwsf.io.files.labels import CARDIAC, MOTION, split_request
 from streamwsf.io.sources import Address
 from streamwsf.service.names import split_name
 from streamwsf.service.toml_file import BACKSLASH_REMEDY, read_toml
@@ -43,9 +43,12 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     server_key: str | None = None
     tuning: dict[str, Tuning] = {}
     one_patient: bool = False
+    also: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.address.kind != "zmq" and self.server_key is not None:
+        if self.also:
+            self._check_further_inputs()
+        if self.server_key is not None and not any(address.kind == "zmq" for address in self.addresses):
             raise InputError("`server_key` (--server-key) is for a zmq: source. Leave it out")
         if (self.profile or "").lower() == MOTION:
             raise InputError("Motion is a reference, and never a whole source's profile. Name it as CHANNEL:motion")
@@ -57,6 +60,19 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         msgspec.structs.force_setattr(self, "criterion", _choice("criterion", self.criterion, CRITERIA))
         if self.one_patient:
             self._check_tuning_of_heart()
+
+    def _check_further_inputs(self) -> None:
+        if not self.one_patient:
+            raise InputError("`also` (--also) names more streams of one patient. Add `one_patient` (--one-patient)")
+        for text, address in zip((self.input, *self.also), self.addresses, strict=True):
+            if address.kind not in ("lsl", "zmq"):
+                raise InputError(
+                    f"`also` (--also) joins live streams, and {text!r} is not lsl:NAME or zmq:ENDPOINT/NAME. "
+                    "Publish a file with `streamwsf replay`, or give one that holds all of the streams, such as XDF"
+                )
+        if len(set(self.addresses)) < len(self.addresses):
+            raise InputError("`input` and `also` (--also) name a stream twice. Give each once")
+        self.monitor_overrides(CARDIAC)  # A lead or a pulse may join at any time.
 
     def _check_tuning_of_heart(self) -> None:
         for profile in CARDIAC:
@@ -72,6 +88,29 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     @property
     def address(self) -> Address:
         return Address.parse(self.input)
+
+    @property
+    def addresses(self) -> tuple[Address, ...]:
+        """Of `input`, and then of each in `also`."""
+        return tuple(map(Address.parse, (self.input, *self.also)))
+
+    @property
+    def on_our_clock(self) -> bool:
+        """Whether its samples come stamped on the LSL clock of the machine that reads them."""
+        return bool(self.also) or self.address.kind == "lsl"
+
+    @property
+    def own_channels(self) -> tuple[str, ...]:
+        """The requests that are for `input`."""
+        further = {request for address in self.addresses[1:] for request in self.channels_of(address.name)}
+        return tuple(request for request in self.channels if request not in further)
+
+    def channels_of(self, stream: str) -> tuple[str, ...]:
+        """The requests that name a stream in `also`, or one of its channels as `STREAM/CHANNEL`."""
+        start = f"{stream}/".casefold()
+        return tuple(
+            request for request in self.channels if f"{split_request(request)[0]}/".casefold().startswith(start)
+        )
 
     @property
     def output_name(self) -> str:

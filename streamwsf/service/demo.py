@@ -14,14 +14,15 @@ from streamwsf.io.lsl import library
 from streamwsf.io.lsl.publisher import LslPublisher
 from streamwsf.io.playback import Playback
 from streamwsf.io.zeromq import ZmqPublisher
-from streamwsf.service.assembly import warm_up
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.sinks import LslSink, Output, Sink, ZmqSink
+from streamwsf.service.warming import parts_for, warm_up
 
 log = logging.getLogger(__name__)
 
 _NAME = "demo"
+_CONFIG = SourceConfig(_NAME, one_patient=True)
 _SEED = 0
 _ENDPOINT = "tcp://127.0.0.1:5556"
 
@@ -74,7 +75,7 @@ class Score(Sink):
 
 def demo_pipeline(seconds: float | None, sinks: Sequence[Sink], clock: Callable[[], float]) -> Pipeline:
     source = Playback(simulator.noisy_recording(_SEED, seconds), clock)
-    return Pipeline(SourceConfig(_NAME), source, Events(_NAME), sinks)
+    return Pipeline(_CONFIG, source, Events(_NAME), sinks)
 
 
 @contextmanager
@@ -90,5 +91,5 @@ def open_demo(seconds: float | None, extra_sinks: Sequence[Sink]) -> Iterator[Pi
             sinks.append(LslSink(stack.enter_context(closing(LslPublisher()))))
         except InputError as error:
             log.warning("Going on without LSL. %s", error)
-        warm_up()
+        warm_up(parts_for([_CONFIG]))
         yield demo_pipeline(seconds, sinks, library.clock())

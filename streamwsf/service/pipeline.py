@@ -14,7 +14,7 @@ from streamwsf.io.events import Events
 from streamwsf.io.files.labels import CARDIAC
 from streamwsf.service import checkpoint
 from streamwsf.service.bank import Bank, build_banks
-from streamwsf.service.channels import choose_channels, require_heart
+from streamwsf.service.channels import by_hints, choose_channels, require_heart
 from streamwsf.service.clock.clock_map import SAME_CLOCK_S, ClockMap
 from streamwsf.service.clock.live_timeline import LiveTimeline
 from streamwsf.service.clock.timeline import MAX_GAP_S, Timeline
@@ -28,7 +28,8 @@ log = logging.getLogger(__name__)
 
 SILENCE_S = 1.5  # Longer than the pause of a device that sends once a second, short enough to tell within two.
 _CATCH_UP_S = 1.0  # After a stall the transports' own threads need a moment to deliver what was waiting.
-# liblsl has moved an LSL source's stamps already, unless they are dates, which are further off than any uptime.
+# An LSL source's stamps, and those of joined streams, have been moved already. Only dates are further
+# off than any uptime.
 _LSL_SAME_CLOCK_S = 1e8
 _NOT_FOUND = ("waiting", "ambiguous", "unreachable")
 
@@ -50,7 +51,7 @@ class Pipeline:
         self._source = source
         self._sinks = sinks
         self._clock_offset_s = clock_offset_s
-        self._clock_map = ClockMap(events, _LSL_SAME_CLOCK_S if config.address.kind == "lsl" else SAME_CLOCK_S)
+        self._clock_map = ClockMap(events, _LSL_SAME_CLOCK_S if config.on_our_clock else SAME_CLOCK_S)
         self._stepped_at = 0.0
         self._layout: Layout | None = None
         self._unusable: tuple[Layout, str] | None = None
@@ -166,9 +167,7 @@ class Pipeline:
         config = self._config
         if self._unusable is None or self._unusable[0] != layout:
             try:
-                chosen = choose_channels(layout, config.channels, config.profile, config.one_patient)
-                if config.one_patient:
-                    require_heart(layout, chosen)
+                chosen = self._choose(layout)
                 banks, groups = build_banks(config, layout, chosen)
             except InputError as error:
                 if self._layout is None or not self._live:
@@ -180,6 +179,15 @@ class Pipeline:
                 return True
         self.events.note("unusable", f"skipping samples until the source changes again. {self._unusable[1]}")
         return False
+
+    def _choose(self, layout: Layout) -> dict[str, list[int]]:
+        config = self._config
+        if config.also:  # Each stream has had its own chosen, and the one with the heart may be yet to come.
+            return by_hints(layout)
+        chosen = choose_channels(layout, config.channels, config.profile, config.one_patient)
+        if config.one_patient:
+            require_heart(layout, chosen)
+        return chosen
 
     def _describe(self, layout: Layout, chosen: dict[str, list[int]]) -> None:
         profiles = {column: profile for profile, columns in chosen.items() for column in columns}

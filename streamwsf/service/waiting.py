@@ -17,11 +17,11 @@ ROWS_PER_S = 10.0
 
 def stand_ins(config: SourceConfig) -> list[AnyOutput]:
     """Empty outputs with the names and channels that the configuration leads one to expect."""
-    labels = [split_request(request)[0] for request in config.channels or ("ch0",)]
+    labels = [split_request(request)[0] for request in config.own_channels or ("ch0",)]
     layout = Layout.checked(ROWS_PER_S, labels, [""] * len(labels))
     chosen = {"": list(range(len(labels)))}
     with suppress(InputError):  # Only the source's own labels can tell the profiles.
-        chosen = choose_channels(layout, config.channels, config.profile, config.one_patient)
+        chosen = choose_channels(layout, config.own_channels, config.profile, config.one_patient)
     source = config.output_name
     outputs: list[AnyOutput] = []
     for profile, name in profile_names(source, chosen).items():

@@ -19,9 +19,10 @@ from streamwsf.io.events import Events
 from streamwsf.service.clock.timeline import MAX_GAP_S
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.group import no_signal
+from streamwsf.service.names import heart_name
 from streamwsf.service.sinks import OUTPUT_STREAMS
 from streamwsf.ward.handover import Handover
-from streamwsf.ward.messages import Checkpoint, Samples, Shapes
+from streamwsf.ward.messages import Checkpoint, Samples, Shapes, Witnesses
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +37,8 @@ class Outlet(Protocol):
     def send(self, name: str, stream: str, chunk: Chunk) -> None: ...
 
     def send_shapes(self, name: str, shapes: Mapping[str, Any]) -> None: ...
+
+    def send_witnesses(self, name: str, witnesses: Sequence[str], strangers: Sequence[str]) -> None: ...
 
     def retire(self, name: str, stream: str) -> None: ...
 
@@ -74,7 +77,7 @@ class Bed:
         self.name = source.output_name
         self.events = Events(self.name)
         self._outlets = outlets
-        self._on_node_clock = source.address.kind == "lsl"
+        self._on_node_clock = source.on_our_clock
         self._streams: dict[tuple[str, str], _Stream] = {}
         self._handovers: defaultdict[str, Handover] = defaultdict(Handover)
         self._saved: tuple[bytes, float] | None = None
@@ -140,6 +143,12 @@ class Bed:
                 outlet.send_shapes(message.name, shapes)
 
     @_alone
+    def forward_witnesses(self, message: Witnesses) -> None:
+        if not self._ended:
+            for outlet in self._outlets:
+                outlet.send_witnesses(message.name, message.witnesses, message.strangers)
+
+    @_alone
     def retire(self, name: str) -> None:
         self._handovers.pop(name, None)
         for part in OUTPUT_STREAMS:
@@ -154,6 +163,8 @@ class Bed:
             if not stream.orphaned:
                 stream.orphaned = stream.broken = True
                 self._say_nothing(key, stream, _following(stream, 1))
+                for outlet in self._outlets if key[0] == heart_name(self.name) else ():
+                    outlet.send_witnesses(key[0], (), ())
 
     @_alone
     def cover(self, now: float) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from streamwsf.service.warming import Part
 from streamwsf.ward.link import Contact
 
 
@@ -22,6 +23,8 @@ class Launch:
 
     node: Node
     ward_key: bytes
+    parts: frozenset[Part] = frozenset()
+    """Of the engine, which it loads before it takes any bed."""
     contact: Contact | None = None
     error: str | None = None
 

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from streamwsf.io.beats import HEART_CHANNEL
 from streamwsf.io.chunk import Chunk
 from streamwsf.service.clock.timeline import MAX_GAP_S
 
 _SAME_BEAT_S = 0.1  # Two engines time one beat closer than this, and no two beats are as close.
+_SAME_HEARTBEAT_S = 0.17  # The same for a pooled heart, of which one engine may have only the pulse to go by.
 
 
 class Handover:
@@ -23,12 +25,16 @@ class Handover:
         """Those of a worker's beats that follow all that earlier workers gave."""
         if run != self._run:
             self._run, self._floor = run, max(self._last.values(), default=-math.inf)
-            self._taken_until = {channel: time + _SAME_BEAT_S for channel, time in self._last.items()}
+            self._taken_until = {channel: time + _same_beat_s(channel) for channel, time in self._last.items()}
         if self._floor - beats.times[0] >= MAX_GAP_S:  # Further back than this, the source's clock was set.
             self._last, self._taken_until, self._floor = {}, {}, -math.inf
         taken_until = [self._taken_until.get(channel, -math.inf) for channel in beats.samples[:, 0].tolist()]
         beats = beats[beats.times > np.maximum(taken_until, self._floor)]
         self._last.update(zip(beats.samples[:, 0].tolist(), beats.times.tolist(), strict=True))
-        if len(beats) and beats.times[-1] > self._floor + _SAME_BEAT_S:
+        if len(beats) and beats.times[-1] > self._floor + _same_beat_s(beats.samples[-1, 0]):
             self._taken_until, self._floor = {}, -math.inf
         return beats
+
+
+def _same_beat_s(channel: float) -> float:
+    return _SAME_HEARTBEAT_S if channel == HEART_CHANNEL else _SAME_BEAT_S

@@ -61,9 +61,16 @@ class Shapes(_Message):
     json: bytes
 
 
+class Witnesses(_Message):
+    bed: str
+    name: str
+    witnesses: tuple[str, ...]
+    strangers: tuple[str, ...]
+
+
 class Retire(_Message):
     bed: str
     name: str
 
 
-Message = Checkpoint | Place | Ping | Stop | Pulse | Samples | Shapes | Retire
+Message = Checkpoint | Place | Ping | Stop | Pulse | Samples | Shapes | Witnesses | Retire

@@ -59,6 +59,8 @@ class Post:
                     self.beds[message.bed].forward(message, self._offset_s, now)
                 case messages.Shapes():
                     self.beds[message.bed].forward_shapes(message)
+                case messages.Witnesses():
+                    self.beds[message.bed].forward_witnesses(message)
                 case messages.Checkpoint():
                     self.beds[message.bed].keep(message, now)
                 case messages.Retire():

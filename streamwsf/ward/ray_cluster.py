@@ -140,7 +140,8 @@ class RayCluster:
         # No CPU is reserved: a full node must still take the beds of a dead one.
         placed = self._actor_class.options(num_cpus=0, scheduling_strategy=here, runtime_env=_RUNTIME_ENV)
         actor = self._actors[launch] = placed.remote()
-        self._calls[actor.open.remote(version("streamwsf"), launch.node.address, launch.ward_key)] = launch
+        parts = [part.value for part in launch.parts]  # Plain text, which any release can read and then refuse.
+        self._calls[actor.open.remote(version("streamwsf"), launch.node.address, launch.ward_key, parts)] = launch
 
     def _kill(self, launch: Launch) -> None:
         self._calls = {call: other for call, other in self._calls.items() if other is not launch}

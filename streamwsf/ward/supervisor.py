@@ -12,6 +12,7 @@ import zmq
 from streamwsf.errors import InputError
 from streamwsf.io.lsl import library
 from streamwsf.service.config import Config
+from streamwsf.service.warming import parts_for
 from streamwsf.ward.bed import Bed, Outlet
 from streamwsf.ward.cluster import Cluster, Launch, Node
 from streamwsf.ward.messages import Ping, Stop
@@ -44,7 +45,8 @@ class Supervisor:
         self.beds = [Bed(source, outlets) for source in config.sources]
         self._config, self._cluster = config, cluster
         self._public, self._secret = zmq.curve_keypair()
-        uses_lsl = any(source.address.kind == "lsl" for source in config.sources)
+        self._parts = parts_for(config.sources)
+        uses_lsl = any(source.on_our_clock for source in config.sources)
         self._lsl_clock = library.clock() if uses_lsl else time.monotonic
         if not (nodes := cluster.nodes()):
             raise InputError("No node of the Ray cluster has a CPU. Join one with `ray start --address`.")
@@ -167,7 +169,7 @@ class Supervisor:
             # A node's first worker starts alone, as it may have to compile the engine for the others.
             count = max(wanted[node], 1) if node in self._proven else 1
             for _ in range(count - len(idle[node]) if calm_s[node] > _RETRY_S else 0):
-                self._posts.append(Post(Launch(node, self._public), self._lsl_clock))
+                self._posts.append(Post(Launch(node, self._public, self._parts), self._lsl_clock))
                 self._cluster.start(self._posts[-1].launch)
 
     def _part(self) -> None:

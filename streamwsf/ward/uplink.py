@@ -1,7 +1,6 @@
 """A bed's output, on its way from a worker to the ward."""
 
 import secrets
-import time
 from collections import Counter
 from typing import Literal
 
@@ -9,9 +8,9 @@ import msgspec
 
 from streamwsf.io import wire
 from streamwsf.io.chunk import Chunk
-from streamwsf.service.sinks import SHAPE_EVERY_S, Output, Sink
+from streamwsf.service.sinks import AnyOutput, HeartOutput, Output, Reminders, Sink
 from streamwsf.ward.link import Link
-from streamwsf.ward.messages import Retire, Samples, Shapes
+from streamwsf.ward.messages import Retire, Samples, Shapes, Witnesses
 
 
 class Uplink(Sink):
@@ -21,24 +20,30 @@ class Uplink(Sink):
         self._bed, self._link = bed, link
         self._run = secrets.token_hex(4)
         self._sent: Counter[tuple[str, str]] = Counter()
-        self._shape_at: dict[str, float] = {}
+        self._reminders = Reminders()
 
     def write_input(self, name: str, chunk: Chunk) -> None:
         self._send(name, "raw", chunk)
 
     def write(self, output: Output) -> None:
         self._send(output.name, "denoised", output.denoised)
-        self._send(output.name, "model", output.model, output.stand_in)
-        if output.beats is not None:
-            self._send(output.name, "beats", output.beats)
-        now = time.monotonic()
-        if output.wave_shapes is not None and now >= self._shape_at.get(output.name, now):
-            self._shape_at[output.name] = now + SHAPE_EVERY_S
+        self._send_findings(output)
+        if output.wave_shapes is not None and self._reminders.due(output.name):
             shapes = msgspec.json.encode(output.wave_shapes(), enc_hook=wire.plain)
             self._link.send(Shapes(self._bed, output.name, shapes))
 
+    def write_heart(self, heart: HeartOutput) -> None:
+        self._send_findings(heart)
+        if len(heart.model) and self._reminders.due(heart.name, (heart.witnesses, heart.strangers)):
+            self._link.send(Witnesses(self._bed, heart.name, heart.witnesses, heart.strangers))
+
     def retire(self, name: str) -> None:
         self._link.send(Retire(self._bed, name))
+
+    def _send_findings(self, output: AnyOutput) -> None:
+        self._send(output.name, "model", output.model, output.stand_in)
+        if output.beats is not None:
+            self._send(output.name, "beats", output.beats)
 
     def _send(
         self, name: str, stream: Literal["raw", "denoised", "model", "beats"], chunk: Chunk, stand_in: bool = False

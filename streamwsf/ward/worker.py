@@ -5,7 +5,7 @@ import logging
 import socket
 import time
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack, closing
 
 import zmq
@@ -13,11 +13,12 @@ import zmq
 from streamwsf.errors import InputError
 from streamwsf.io.lsl import library
 from streamwsf.io.lsl.publisher import LslPublisher
-from streamwsf.service.assembly import open_pipeline, warm_up
+from streamwsf.service.assembly import open_pipeline
 from streamwsf.service.limits import raise_descriptor_limit
 from streamwsf.service.loop import serve
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.sinks import LslSink, Sink
+from streamwsf.service.warming import Part, warm_up
 from streamwsf.ward.link import Contact, Link
 from streamwsf.ward.messages import Checkpoint, Place, Pulse, Stop
 from streamwsf.ward.uplink import Uplink
@@ -44,9 +45,9 @@ class _Lines(logging.Handler):
 class Worker:
     """Loads the engine, stands by until it is given beds, and serves them until it is stopped."""
 
-    def __init__(self, address: str, ward_key: bytes) -> None:
+    def __init__(self, address: str, ward_key: bytes, parts: Collection[Part]) -> None:
         raise_descriptor_limit()
-        warm_up()
+        warm_up(parts)
         self.log_handler = _Lines()
         self._context = zmq.Context()
         self._link = Link(self._context)
@@ -79,8 +80,8 @@ class Worker:
         for source in config.sources:
             name = source.output_name
             try:
-                if config.lsl or source.address.kind == "lsl":
-                    self._clock = library.load(config.lan).local_clock
+                if config.lsl or source.on_our_clock:
+                    self._clock = library.clock(config.lan)
                 if config.lsl and not shared:
                     shared.append(LslSink(stack.enter_context(closing(LslPublisher(place.host)))))
                 pipeline = open_pipeline(config, source, [Uplink(name, self._link), *shared], stack)

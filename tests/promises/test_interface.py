@@ -19,12 +19,16 @@ MEMBERS = {
     "Component": "amplitude model order phase rate",
     "Denoiser": "delay_samples flush from_bytes fs hop_samples process restarts to_bytes wave_shape",
     "FittedComponent": "amplitude coefficients curves cycle model offset order phase rate",
+    "Heart": "beats quality rate start state",
     "Message": "channels fs missed name restarted samples times units",
+    "Monitor": "delay_samples flush from_bytes fs hop_samples process restarts strangers to_bytes wave_shape witnesses",
+    "Reading": "channels heart",
     "Subscriber": "close receive",
     "WaveShape": "coefficients criterion curve cycle frequencies_hz order ridge_hz spectrum",
 }
 ARGUMENTS = {
     "Denoiser": "fs profile criterion band_hz delay_s hop_s window_s mains_hz components",
+    "Monitor": "fs channels criterion window_s mains_hz",
     "Subscriber": "endpoint name stream key server_key",
     "analyze": "x fs profile band_hz method components criterion order wang_c window_s progress",
 }
@@ -36,13 +40,13 @@ FLAGS = {
     "demo": "dashboard no-dashboard seconds",
     "denoise": f"{ENGINE} beats output plot",
     "replay": "channel fs lan lsl name seconds zmq zmq-allow zmq-key",
-    "run": f"{ENGINE} config dashboard lan lsl name record seconds server-key zmq zmq-allow zmq-key",
+    "run": f"{ENGINE} also config dashboard lan lsl name record seconds server-key zmq zmq-allow zmq-key",
     "streams": "lan",
     "ward": "config seconds",
 }
 KEYS = {
     "Tuning": "band_hz components delay_s hop_s window_s",
-    "SourceConfig": "channels criterion fs input mains_hz name one_patient profile server_key tuning",
+    "SourceConfig": "also channels criterion fs input mains_hz name one_patient profile server_key tuning",
     "WardConfig": "address beds_per_actor checkpoint_s",
     "Config": "dashboard lan lsl record seconds source version ward zmq zmq_allow zmq_key",
 }

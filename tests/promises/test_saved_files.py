@@ -12,9 +12,13 @@ from streamwsf.cli import main
 from streamwsf.io import wire
 from streamwsf.io.beats import BEATS
 from streamwsf.io.chunk import Chunk, Layout, join
+from streamwsf.io.events import Events
 from streamwsf.io.files import read_file
+from streamwsf.io.playback import Playback
 from streamwsf.io.writers.beats import writing_beats
-from streamwsf.service.config import load_config
+from streamwsf.service.config import SourceConfig, load_config
+from streamwsf.service.pipeline import Pipeline
+from streamwsf.service.sinks import StreamSink
 
 SAVED = Path(__file__).parent / "saved"
 FS = 100
@@ -89,6 +93,55 @@ def test_a_file_of_beats_is_written_byte_for_byte(name, tmp_path):
     with writing_beats(tmp_path / name) as write:
         write(Layout(360.0, ("II", "V"), ("mV", "mV")), SOME_BEATS)
     assert (tmp_path / name).read_bytes() == (SAVED / name).read_bytes()
+
+
+def test_a_patients_configuration():
+    (source,) = load_config(SAVED / "patient-1.toml", {}).sources
+    assert (source.output_name, source.one_patient) == ("runner", True)
+    assert [(address.kind, address.name) for address in source.addresses[1:]] == [("lsl", "IMU"), ("zmq", "chest")]
+    assert (source.own_channels, source.channels_of("IMU")) == (("green:ppg",), ("IMU:motion",))
+
+
+def test_a_patients_streams_keep_their_names_and_columns():
+    class Published(dict):
+        def send(self, name, stream, chunk):
+            self[wire.topic(name, stream).decode()] = chunk.layout
+
+        def retire(self, name, stream):
+            pass
+
+    published, config = Published(), SourceConfig("bed1", one_patient=True)
+    source = Playback(read_file(SAVED / "heart-1.csv"), lambda: 0.0)
+    Pipeline(config, source, Events("bed1"), [StreamSink(published)]).step(0.0)
+    streams = [f"bed1-{profile}/{stream}" for profile in ("ecg", "ppg") for stream in ("denoised", "model", "beats")]
+    assert list(published) == [*streams, "bed1-heart/model", "bed1-heart/beats"]
+    assert published["bed1-heart/model"].channels == ("heart.order", "heart.rate", "heart.quality", "heart.state")
+    assert published["bed1-heart/beats"] == published["bed1-ecg/beats"]
+
+
+@pytest.mark.parametrize("name", ["heart-1.csv", "heart-1.edf"])
+def test_a_patients_recording_opens_and_its_columns_are_still_written(name, tmp_path):
+    saved = join(list(read_file(SAVED / name)))
+    assert saved.layout.channels[-3:] == ("heart.rate", "heart.quality", "heart.state")
+    np.testing.assert_allclose(saved.samples[:, 0], signal("ecg", 0, 2), atol=1e-4)
+    columns = np.column_stack([signal(profile, 0, 2) for profile in ("ecg", "ppg", "resp")])
+    np.savetxt(tmp_path / "in.csv", columns, delimiter=",", header="II,ABP,ACC_X", comments="")
+    assert main(["denoise", str(tmp_path / "in.csv"), "--fs", "100", "--one-patient", "-o", str(tmp_path / name)]) == 0
+    assert next(read_file(tmp_path / name)).layout.channels == saved.layout.channels
+
+
+@pytest.mark.parametrize("name", ["heart-beats-1.csv", "heart-beats-1.qrs"])
+def test_a_file_with_a_hearts_beats_is_written_byte_for_byte(name, tmp_path):
+    with writing_beats(tmp_path / name) as write:
+        beats = Chunk(BEATS, np.array([[-1, np.nan, 1, 0.75], [1, 0.8125, 0, 0.5]]), SOME_BEATS.times)
+        write(Layout(360.0, ("II", "V"), ("mV", "mV")), beats)
+    assert (tmp_path / name).read_bytes() == (SAVED / name).read_bytes()
+
+
+def test_a_witnesses_message_is_read_and_written_byte_for_byte():
+    saved = (SAVED / "witnesses-1.json").read_bytes()
+    assert wire.decode_witnesses([saved]) == (("II", "PLETH"), ("V",))
+    assert wire.encode_witnesses("9f2c41d7", 7, ("II", "PLETH"), ("V",)) == [saved]
 
 
 def test_a_clock_file_is_read_and_written_again(tmp_path):

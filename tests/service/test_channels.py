@@ -28,6 +28,36 @@ def test_a_label_picks_the_profile(profile, labels):
 
 
 @pytest.mark.parametrize(
+    ("profile", "labels"),
+    [
+        ("ppg", ["ABP", "ART", "Art1", "arterial pressure", "ABP.raw", "bed/ABP"]),
+        ("motion", ["ACC_X", "accel y", "Gyro", "ACCZ", "gyroX", "Accelerometer 1", "wrist/IMU/ch0"]),
+        (None, ["CVP", "PAP", "ABP mean", "ABP_SYS", "ABPdias", "artefact", "start", "accuracy", "ACC status"]),
+    ],
+)
+def test_some_labels_mean_something_for_one_patient_alone(profile, labels):
+    assert {profile_of(label, one_patient=True) for label in labels} == {profile}
+    assert {profile_of(label) for label in labels} == {None}
+
+
+@pytest.mark.parametrize(
+    ("source", "requests", "profile", "expected"),
+    [
+        (MONITOR, (), None, {"ecg": [0, 1], "ppg": [2, 3]}),
+        (MONITOR, ("II", "a:b:Motion"), None, {"ecg": [0], "motion": [4]}),
+        (layout("ECG", "ECG_ACC_X"), (), None, {"ecg": [0], "motion": [1]}),
+        (layout("green", "ACC_X", "red"), (), "ppg", {"ppg": [0, 2], "motion": [1]}),
+        (layout("green", "ACC_X", "red"), ("green", "ACC_X"), "ppg", {"ppg": [0], "motion": [1]}),
+        (layout("green", "ACC_X", content="PPG"), (), None, {"ppg": [0], "motion": [1]}),
+        (layout("x", "y", content="Accelerometer"), (), None, {"motion": [0, 1]}),
+        (layout("PPG", "ACC_X"), ("PPG",), None, {"ppg": [0]}),
+    ],
+)
+def test_choosing_for_one_patient(source, requests, profile, expected):
+    assert choose_channels(source, requests, profile, one_patient=True) == expected
+
+
+@pytest.mark.parametrize(
     ("source", "requests", "profile", "expected"),
     [
         (MONITOR, (), None, {"ecg": [0, 1], "ppg": [2]}),

@@ -60,6 +60,15 @@ def breathing(fs, seconds, per_minute=15):
     return np.sin(angle) + 0.3 * np.sin(2 * angle + 0.8)
 
 
+def wrist(times):
+    """A runner's PPG and two axes of acceleration at any `times` up to 60 s. The pulse is 96, but alone it reads 83."""
+    fine = np.arange(60 * 500) / 500
+    pulse = np.interp(times, fine, waves(beat_times(96, 60, spread=0.01), PULSE, 500, 60, stretch=True))
+    step = 2 * np.pi * 2.75 * times
+    x, y = np.sin(step) + 0.4 * np.sin(step / 2), np.cos(step) - 0.3 * np.sin(step / 2)
+    return noisy(np.column_stack([pulse + 0.8 * x - 0.5 * y, x + 9.8, y]).ravel()).reshape(-1, 3)
+
+
 def noisy(x, size=0.02, seed=1):
     return x + size * np.random.default_rng(seed).standard_normal(len(x))
 

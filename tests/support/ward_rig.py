@@ -66,12 +66,16 @@ class Heard:
 
     def __init__(self):
         self.chunks, self.numbers, self.shapes = defaultdict(list), defaultdict(list), {}
+        self.witnesses = defaultdict(list)
 
     def send(self, name, stream, chunk):
         self.chunks[name, stream].append((time.monotonic(), chunk))
 
     def send_shapes(self, name, shapes):
         self.shapes[name] = shapes
+
+    def send_witnesses(self, name, witnesses, strangers):
+        self.witnesses[name].append((witnesses, strangers))
 
     def retire(self, name, stream):
         self.chunks.pop((name, stream), None)
@@ -102,6 +106,8 @@ def listening(endpoint, keys=None):
                 name, stream = wire.parse_topic(frames[0])
                 if stream == "shape":
                     heard.send_shapes(name, wire.decode_shapes(frames[1:]))
+                elif stream == "witnesses":
+                    heard.send_witnesses(name, *wire.decode_witnesses(frames[1:]))
                 else:
                     run, seq, chunk = wire.decode_samples(frames[1:], stream)
                     heard.numbers[name, stream].append((run, seq))

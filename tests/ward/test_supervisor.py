@@ -41,7 +41,7 @@ class Threads:
     def start(self, launch):
         launch.error = self._error
         if self._error is None:
-            worker = self.workers[launch] = Worker(launch.node.address, launch.ward_key)
+            worker = self.workers[launch] = Worker(launch.node.address, launch.ward_key, launch.parts)
             self._threads.append(threading.Thread(target=worker.run))
             self._threads[-1].start()
             launch.contact = worker.contact
@@ -105,6 +105,31 @@ def test_the_beds_of_a_node_that_falls_silent_move_and_their_lsl_inlets_follow(n
     assert (np.diff(beats) > 0.2).all()
     assert abs(beats[-1] - unbroken).min() < 0.05
     assert not cluster.workers
+
+
+def test_a_patients_heart_moves_with_the_bed_and_says_no_signal_meanwhile(name, wait_for):
+    cluster, heart = Threads(), f"{name}-heart"
+    with (
+        devices([name]) as device,
+        running(cluster, [{"input": f"zmq:{device}/{name}", "one_patient": True}]) as (heard, (bed,)),
+    ):
+        wait_for(lambda: bed.checkpoint(0.0) and heard.witnesses[heart][-1:] == [(("ECG",), ())])
+        cut_at = time.monotonic()
+        cluster.cut_off("a")
+        wait_for(lambda: heard.first(heart, State.NO_SIGNAL, after=cut_at))
+        wait_for(lambda: heard.witnesses[heart][-1] == ((), ()))
+        assert not bed.events.counts["restored"]
+        wait_for(lambda: bed.events.counts["restored"] > 0)
+        back_at = time.monotonic()
+        wait_for(lambda: any(at > back_at for at, _ in heard.chunks[heart, "beats"][:]))
+    denoised, model, beats = heard.all(name, "denoised"), heard.all(heart, "model"), heard.all(heart, "beats").times
+    gap = denoised.times[np.isnan(denoised.samples[:, 0])]
+    assert (np.diff(model.times) > 0).all()
+    assert np.diff(model.times).max() < 0.2
+    assert set(model.samples[(model.times >= gap[0]) & (model.times <= gap[-1] - 0.1), 3]) == {State.NO_SIGNAL}
+    assert beats[0] < gap[0] < gap[-1] < beats[-1]
+    assert not ((beats >= gap[0]) & (beats <= gap[-1])).any()
+    assert (np.diff(beats) > 0.2).all()
 
 
 def test_a_bed_that_fails_ends_alone_and_is_reported(wait_for):

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from streamwsf.errors import InputError
@@ -26,17 +27,23 @@ _READERS: dict[str, Callable[[Path, float | None, Sequence[str]], Recording]] = 
 _log = logging.getLogger(__name__)
 
 
-def read_file(path: Path, fs: float | None = None, channels: Sequence[str] = ()) -> Recording:
+def read_file(
+    path: Path, fs: float | None = None, channels: Sequence[str] = (), one_patient: bool = False
+) -> Recording:
     """The samples of a file, at least one. `fs` replaces the rate that the file states.
 
     The layout lists every channel, whatever `channels` requests. Where rates differ, the fastest requested channel
-    sets the rate: slower channels are interpolated, and faster ones are NaN.
+    sets the rate: slower channels are interpolated, and faster ones are NaN. With `one_patient`, an XDF file's streams
+    are all one person's.
     """
     layout = None
     try:
         path = _header_or_file(path)
         if path.stat().st_size:
-            for chunk in _READERS[inner_name(path).suffix.lower()](path, fs, channels):
+            reader = _READERS[inner_name(path).suffix.lower()]
+            if reader is read_xdf:
+                reader = partial(read_xdf, one_patient=one_patient)
+            for chunk in reader(path, fs, channels):
                 if len(chunk):
                     layout = layout or with_counters(chunk)
                     yield Chunk(layout, chunk.samples, chunk.times)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Signal = NDArray[np.float64]
@@ -35,6 +36,13 @@ def aligned(own: Signal, values: Signal, reach: float, times: Signal) -> Signal:
     met = np.minimum(bounds[after] - times, times - bounds[after - 1]) < 1e-6
     covered = met | (bounds[after] - bounds[after - 1] <= 1.001 * reach)
     return np.where(covered, interpolate(np.interp(own, edges, rows), values, len(times)), np.nan)
+
+
+def averaged(times: Signal, samples: Signal, width: int) -> tuple[Signal, Signal]:
+    """The running mean of `width` rows, at their middle, so that a slower reading of them does not alias."""
+    if width <= 1 or len(times) < width:
+        return (times, samples) if width <= 1 else (times[:0], samples[:0])
+    return sliding_window_view(times, width).mean(axis=-1), sliding_window_view(samples, width, axis=0).mean(axis=-1)
 
 
 def at_one_rate(pieces: Iterator[list[Signal]], per_frame: Sequence[int], target: int) -> Iterator[Signal]:

@@ -1,6 +1,7 @@
 """XDF, as LabRecorder writes it: its streams on one grid."""
 
 import logging
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,8 +13,8 @@ from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout, Note, Recording
 from streamwsf.io.clock_time import ClockTime
 from streamwsf.io.events import Events
-from streamwsf.io.files.labels import profile_of, requested
-from streamwsf.io.files.rates import Signal, aligned
+from streamwsf.io.files.labels import MOTION, profile_of, resolve
+from streamwsf.io.files.rates import Signal, aligned, averaged
 from streamwsf.io.files.stamps import Pace, Piece, evenly
 from streamwsf.io.files.time_column import find_pace, in_seconds, is_epoch
 from streamwsf.io.files.xdf_streams import Stream, load
@@ -27,7 +28,7 @@ _DRIFT_S = 30.0  # Long enough to hold a prompt stamp, and short enough to follo
 _log = logging.getLogger(__name__)
 
 
-def read_xdf(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
+def read_xdf(path: Path, fs: float | None, channels: Sequence[str], one_patient: bool = False) -> Recording:
     """The channels of every stream of numbers, as `STREAM/CHANNEL` if there are several, on one stream's clock."""
     streams, markers, begun = load(path)
     if not streams:
@@ -35,16 +36,24 @@ def read_xdf(path: Path, fs: float | None, channels: Sequence[str]) -> Recording
     several = len(streams) > 1
     rates = {stream.name: _rate(stream) for stream in streams}
     owners = [stream for stream in streams for _ in stream.labels]
-    labels = [label for stream in streams for label in (_qualified(stream) if several else stream.labels)]
+    labels = [label for stream in streams for label in (_qualified(stream, one_patient) if several else stream.labels)]
     labels = list(Layout.checked(1, labels, ()).channels)
-    columns = requested(labels, channels) or [column for column, label in enumerate(labels) if profile_of(label)]
-    wanted = [stream for stream in streams if not several or any(owners[column] is stream for column in columns)]
-    if len(wanted) != 1 and not channels:
+    implied = [profile_of(label, one_patient) for label in labels]
+    asked = [resolve(labels, request) for request in channels]
+    uses = {column: profile or implied[column] for columns, profile in asked for column in columns}
+    uses = uses or {column: profile for column, profile in enumerate(implied) if profile}
+    wanted = [stream for stream in streams if not several or any(owners[column] is stream for column in uses)]
+    if not channels and (not wanted if one_patient else len(wanted) != 1):
         listed = "; ".join(f"{s.name!r} ({rates[s.name]:g} Hz: {', '.join(s.labels)})" for s in streams)
-        raise InputError(f"{path} has several streams. Choose with --channel STREAM or STREAM/CHANNEL: {listed}.")
+        pooling = " If they are one person's, --one-patient takes them all." if wanted else ""
+        raise InputError(
+            f"{path} has several streams. Choose with --channel STREAM or STREAM/CHANNEL: {listed}.{pooling}"
+        )
 
-    main = max(wanted, key=lambda stream: rates[stream.name])
-    own_fs = rates[main.name]
+    # Motion is only a reference, so it follows the rate of what is denoised, however fast it is itself.
+    denoised = {owners[column].name for column, profile in uses.items() if profile != MOTION}
+    main = max(wanted, key=lambda stream: (stream.name in denoised, rates[stream.name]))
+    own_fs, references = rates[main.name], {stream.name for stream in wanted} - denoised
     if not (fs or own_fs):
         raise InputError(f"The stream {main.name!r} in {path} gives no sample rate. Give it with --fs.")
     units = [unit for stream in streams for unit in stream.units]
@@ -55,9 +64,9 @@ def read_xdf(path: Path, fs: float | None, channels: Sequence[str]) -> Recording
 
     grid, times, samples = _on_grid(main, events(main)) if fs is None else _row_by_row(main)
     others = {
-        stream.name: _for_aligning(stream, rates[stream.name], events(stream))
+        stream.name: _for_aligning(stream, rates[stream.name], own_fs, events(stream))
         for stream in streams
-        if stream is not main and 0 < rates[stream.name] <= 1.01 * own_fs
+        if stream is not main and 0 < rates[stream.name] <= (math.inf if stream.name in references else 1.01 * own_fs)
     }
     notes = tuple(Note(_place(stamp, times, grid) / layout.fs, None, text) for stamp, text in markers)
     layout = replace(layout, start=ClockTime.unix(times[0]) if is_epoch(times[0]) else begun, notes=notes)
@@ -67,9 +76,11 @@ def read_xdf(path: Path, fs: float | None, channels: Sequence[str]) -> Recording
         yield Chunk(layout, np.hstack(parts, dtype=np.float64), grid[rows] / layout.fs)
 
 
-def _qualified(stream: Stream) -> list[str]:
+def _qualified(stream: Stream, one_patient: bool) -> list[str]:
     """The stream's type joins labels that imply no profile, as it would for a stream on its own."""
-    typed = profile_of(stream.content) and not any(map(profile_of, stream.labels))
+    typed = profile_of(stream.content, one_patient) and not any(
+        profile_of(label, one_patient) for label in stream.labels
+    )
     return [f"{stream.name}/{stream.content}/{label}" if typed else f"{stream.name}/{label}" for label in stream.labels]
 
 
@@ -124,14 +135,14 @@ def _row_by_row(stream: Stream) -> tuple[Signal, Signal, Signal]:
     return grid, times, samples
 
 
-def _for_aligning(stream: Stream, fs: float, events: Events) -> tuple[Signal, Signal, float]:
-    """Times, samples and the longest step that is no gap."""
+def _for_aligning(stream: Stream, fs: float, read_fs: float, events: Events) -> tuple[Signal, Signal, float]:
+    """Times, samples and the longest step that is no gap, for reading it at the rate `read_fs`."""
     try:
         _, times, samples = _on_grid(stream, events)
     except InputError:
         _log.warning("%s has no even rate, and is aligned by its timestamps as they are.", events.name)
         return np.maximum.accumulate(stream.times), stream.samples, _UNEVEN_REACH / fs
-    return times, samples, _REACH / fs
+    return *averaged(times, samples, round(fs / read_fs) if read_fs else 1), _REACH / fs
 
 
 def _at(other: tuple[Signal, Signal, float] | None, width: int, times: Signal) -> Signal:

@@ -60,10 +60,10 @@ def load(lan: bool = False) -> ModuleType:
     return _pylsl
 
 
-def clock() -> Callable[[], float]:
+def clock(lan: bool = False) -> Callable[[], float]:
     """This machine's LSL clock or, where there is no liblsl to share it with, the monotonic clock."""
     try:
-        return load().local_clock
+        return load(lan).local_clock
     except InputError:
         return time.monotonic
 

@@ -8,6 +8,7 @@ import struct
 import numpy as np
 
 from streamwsf.errors import InputError
+from streamwsf.io.beats import HEART_CHANNEL
 from streamwsf.io.chunk import Chunk, Layout
 
 _NULL, _NORMAL, _UNCLASSIFIED, _NOTE, _SKIP, _CHANNEL, _TEXT = 0, 1, 13, 22, 59, 62, 63
@@ -17,11 +18,12 @@ _LAST_CHANNEL = 255
 
 
 class Annotations:
-    """`N` for a usual beat and `Q` for any other, at the recording's nearest sample."""
+    """`N` for a usual beat and `Q` for any other, at the recording's nearest sample. The pooled heart is 255."""
 
     def __init__(self, recording: Layout) -> None:
         self._fs = recording.fs
         self._sample = self._channel = 0
+        self._last_channels: set[float] = set()  # Those that were written as the last.
 
     def start(self) -> bytes:
         """The sample rate, as a note at sample 0. A null annotation there ends such notes."""
@@ -36,6 +38,14 @@ class Annotations:
                 raise InputError(
                     f"WFDB annotations number channels up to {_LAST_CHANNEL}, and one with beats is {channel:.0f}. "
                     "End the name after --beats with .csv."
+                )
+            if channel in (HEART_CHANNEL, _LAST_CHANNEL):
+                self._last_channels.add(channel)
+                channel = _LAST_CHANNEL
+            if len(self._last_channels) > 1:
+                raise InputError(
+                    f"WFDB annotations give the pooled heart the number {_LAST_CHANNEL}, which a channel with beats "
+                    "has too. End the name after --beats with .csv."
                 )
             sample = round(time * self._fs)
             step, self._sample = sample - self._sample, sample

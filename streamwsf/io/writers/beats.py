@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from streamwsf.errors import InputError
-from streamwsf.io.beats import BEATS
+from streamwsf.io.beats import BEATS, HEART_CHANNEL, heart_label
 from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.writers import safely, table
 from streamwsf.io.writers.annotations import Annotations
@@ -23,7 +23,8 @@ class _Table:
     """CSV, with each channel under its label."""
 
     def __init__(self, recording: Layout) -> None:
-        self._labels = [table.text_cells([label]) for label in recording.channels]
+        labels = {**dict(enumerate(recording.channels)), HEART_CHANNEL: heart_label(recording.channels)}
+        self._labels = {channel: table.text_cells([label]) for channel, label in labels.items()}
 
     def start(self) -> bytes:
         return table.header(BEATS.channels)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from streamwsf.io.events import Events
 
 SAME_CLOCK_S = 2.0  # Stamps this near their arrival are on our clock already, and know their time better than we do.
-_BACKLOG_S = 60.0  # A first packet may be this old and on our clock all the same.
+BACKLOG_S = 60.0  # A first packet may be this old and on our clock all the same.
 _REVIEW_S = 5.0
 _STEADY_S = 0.25  # Two reviews that differ by more have seen a backlog or a burst, which says nothing of the clocks.
 _SLACK_S = 0.01  # A smaller error is left, so that even stamps stay even under jitter.
@@ -25,9 +25,9 @@ _MOST_KNOTS = 64  # Minutes, and so more than an engine holds.
 class ClockMap:
     """A function of the stamp alone, so that a sample has one time on every stream, however long each delays it."""
 
-    def __init__(self, events: Events, same_clock_s: float = SAME_CLOCK_S) -> None:
+    def __init__(self, events: Events, same_clock_s: float = SAME_CLOCK_S, backlog_s: float = BACKLOG_S) -> None:
         self._events = events
-        self._same_clock_s = same_clock_s
+        self._same_clock_s, self._backlog_s = same_clock_s, backlog_s
         self._stamps: list[float] = []  # The knots of the map,
         self._offsets_s: list[float] = []  # and what it adds at each.
         self._foreign = False
@@ -46,7 +46,7 @@ class ClockMap:
         if not self._stamps:
             self._stamps, self._offsets_s = [newest], [0.0]
             self._least_s, self._least_before_s, self._review_at = late_s, late_s, now + _REVIEW_S
-            if not -self._same_clock_s < late_s < self._same_clock_s + _BACKLOG_S:
+            if not -self._same_clock_s < late_s < self._same_clock_s + self._backlog_s:
                 self._offsets_s = [max(late_s, self._floor - oldest)]  # A jump on its clock is none backwards on ours.
                 self._note(self._offsets_s[0])
         self._least_s = min(self._least_s, late_s)

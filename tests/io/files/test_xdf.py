@@ -3,8 +3,12 @@ import struct
 
 import numpy as np
 import pytest
+from patients import wrist
 
+from streamwsf.cli import main
 from streamwsf.errors import InputError
+from streamwsf.io.chunk import join
+from streamwsf.io.files import read_file
 
 NAN = np.nan
 
@@ -44,6 +48,25 @@ def test_streams_are_listed_chosen_and_aligned(read, path):
     layout, samples, _ = read(path, channels=["0", "1"])
     assert layout.fs == 100
     np.testing.assert_allclose(samples[:, 1], np.where((fast >= 6) & (fast <= slow[-1] + 1e-9), fast, NAN))
+
+
+def test_one_patients_streams_are_all_taken_and_faster_motion_is_averaged_to_the_pulses_rate(path):
+    slow, fast = 5 + np.arange(100) / 25, 5 + np.arange(800) / 200
+    shaking = fast + np.cos(2 * np.pi * 25 * fast)  # Read 25 times a second, this would seem to stand still.
+    path.write_bytes(xdf(("band", "PPG", 25, slow, slow), ("imu", "Accelerometer", 200, fast, shaking)))
+    whole = join(list(read_file(path, one_patient=True)))
+    assert (whole.layout.fs, whole.layout.channels) == (25, ("band/PPG/ch0", "imu/Accelerometer/ch0"))
+    np.testing.assert_allclose(whole.samples[1:], np.column_stack([slow, slow])[1:])
+
+
+def test_denoise_reads_a_runners_pulse_from_two_streams(path, tmp_path):
+    slow, fast = np.arange(40 * 64) / 64, np.arange(40 * 100) / 100
+    motion = [(f"acc{axis}", "ACC", 100, 5 + fast, wrist(fast)[:, axis]) for axis in (1, 2)]
+    path.write_bytes(xdf(("band", "PPG", 64, 5 + slow, wrist(slow)[:, 0]), *motion))
+    assert main(["denoise", str(path), "-o", str(tmp_path / "out.csv"), "--one-patient"]) == 0
+    out = join(list(read_file(tmp_path / "out.csv")))
+    assert out.layout.channels[6:] == ("heart.rate", "heart.quality", "heart.state")
+    np.testing.assert_allclose(out.samples[25 * 64 : 38 * 64, 6], 96, atol=4)
 
 
 @pytest.mark.parametrize("fs", [None, 500])

@@ -1,0 +1,1 @@
+"""Several live streams of one patient, read as one source."""

@@ -1,0 +1,167 @@
+"""One of a patient's streams: mended, evenly timed on this machine's clock, and kept until it has been joined."""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamwsf.errors import InputError
+from streamwsf.io.chunk import Chunk, Layout, Source
+from streamwsf.io.events import Events
+from streamwsf.io.files.labels import MOTION
+from streamwsf.io.files.rates import aligned, averaged
+from streamwsf.service.clock.clock_map import BACKLOG_S, SAME_CLOCK_S, ClockMap
+from streamwsf.service.clock.even_clock import EvenClock
+from streamwsf.service.clock.live_timeline import LiveTimeline
+
+MOST_WAIT_S = 1.25  # For a device that sends once a second. Any longer, and a pipeline would report silence.
+_LEAST_WAIT_S = 0.5
+_AT_A_TIME = 256  # Chunks, before the other sources have their turn.
+_PACKETS = 8
+_QUIET_S = 2.5  # Longer than a timeline ever waits for later stamps to explain earlier ones.
+_KEPT_S = 120.0
+_REACH = 1.5  # In steps of its own. Between samples that are further apart, nothing is interpolated.
+
+
+class Inlet:
+    def __init__(self, source: Source, events: Events, describe: Callable[[Layout], Layout], vital: bool) -> None:
+        """`describe` gives a layout its labels and profiles. Errors are raised if it is `vital`, and else logged."""
+        self.events = events
+        self.layout: Layout | None = None
+        """As described. None until the stream has a usable one."""
+        self.newest = -math.inf
+        self.behind = False
+        """More had arrived than the last `pull` took."""
+        self.foreign: ClockMap | None = None
+        """What moves its stamps, unless they are on this machine's clock."""
+        self.given_up = False
+        self._source, self._describe, self._vital = source, describe, vital
+        self._stated: Layout | None = None
+        self._usable = self._placed = False
+        self._backlog_s = BACKLOG_S
+        self._packets_s: deque[float] = deque([0.0], _PACKETS)
+        self._heard_at = math.inf
+        self._times, self._samples = np.empty(0), np.empty((0, 0))
+
+    @property
+    def denoised(self) -> bool:
+        """Whether it has a channel that is more than a reference."""
+        return self.layout is not None and any(hint not in ("", MOTION) for hint in self.layout.hints)
+
+    @property
+    def fs(self) -> float:
+        """As stated. `period_s` is measured."""
+        return 0.0 if self.layout is None else self.layout.fs
+
+    @property
+    def period_s(self) -> float:
+        return self._even.period_s
+
+    @property
+    def wait_s(self) -> float:
+        """How long other streams may be kept waiting for its samples."""
+        return min(_LEAST_WAIT_S + max(self._packets_s), MOST_WAIT_S)
+
+    def pull(self, now: float, clocks: Iterable[ClockMap]) -> None:
+        """Take what has arrived. `clocks` are the other streams' foreign ones, of which it may share one."""
+        self.behind = False
+        for _ in range(0 if self.given_up else _AT_A_TIME):
+            if (chunk := self._read()) is None:
+                break
+            if chunk.layout != self._stated:
+                self._adopt(chunk.layout)
+            if self._usable:
+                if len(chunk):
+                    self._heard_at = now
+                    self._packets_s.append(len(chunk) / chunk.layout.fs)
+                self._keep(self._timeline.mend(chunk), chunk, now, clocks)
+        else:
+            self.behind = not self.given_up
+        if now - self._heard_at > _QUIET_S:
+            self._heard_at = math.inf
+            self._keep(self._timeline.release(), None, now, clocks)
+
+    def first_after(self, time: float) -> float:
+        """The time of its first sample after this one. Infinite if there is none."""
+        at = int(self._times.searchsorted(time, side="right"))
+        return float(self._times[at]) if at < len(self._times) else math.inf
+
+    def between(self, start: float, stop: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The times and the samples after `start`, up to and with `stop`."""
+        rows = slice(*self._times.searchsorted([start, stop], side="right"))
+        return self._times[rows], self._samples[rows]
+
+    def reaches(self, period_s: float) -> float:
+        """The latest time at which `at` knows its value, for moments that are this far apart."""
+        return self.newest - (self._width(period_s) - 1) * self.period_s / 2
+
+    def at(self, times: NDArray[np.float64], period_s: float) -> NDArray[np.float64]:
+        """Its channels at these moments, and NaN where it has none. What is too fast for them is averaged away."""
+        margin_s = 2 * (period_s + self.period_s)
+        own, samples = averaged(*self.between(times[0] - margin_s, times[-1] + margin_s), self._width(period_s))
+        return np.column_stack([aligned(own, values, _REACH * self.period_s, times) for values in samples.T])
+
+    def forget(self, before: float) -> None:
+        first = int(self._times.searchsorted(max(before - 2 * self.period_s, self.newest - _KEPT_S)))
+        self._times, self._samples = self._times[first:], self._samples[first:]
+
+    def close(self) -> None:
+        self._source.close()
+
+    def _width(self, period_s: float) -> int:
+        return max(round(period_s / self.period_s), 1)
+
+    def _read(self) -> Chunk | None:
+        try:
+            return self._source.read()
+        except InputError as error:
+            if self._vital:
+                raise
+            self.given_up = True
+            self.close()
+            self.events.note("unusable", f"going on without this stream. {error}", logging.ERROR)
+            return None
+
+    def _adopt(self, stated: Layout) -> None:
+        """As for a lone source, a first layout that cannot be used is the user's to correct."""
+        self._stated, self._usable = stated, False
+        try:
+            self.layout = self._describe(stated)
+        except InputError as error:
+            if self._vital and self.layout is None:
+                raise
+            self.events.note("unusable", f"going on without this stream until it changes. {error}", logging.ERROR)
+            return
+        self._usable, self._placed = True, False
+        self._timeline = LiveTimeline(stated.fs, self.events, measure=False)
+        self._even = EvenClock(stated.fs)
+        self._times, self._samples = np.empty(0), np.empty((0, len(stated.channels)))
+
+    def _keep(self, runs: Iterable[Chunk | None], packet: Chunk | None, now: float, clocks: Iterable[ClockMap]) -> None:
+        for run in runs:
+            if run is None:
+                self._even, self._placed, self._backlog_s = EvenClock(self.fs), False, 0.0
+                continue
+            times = self._even.times(run.times)
+            # The timeline gives a packet out in parts. Its end tells the time, unless the clock jumps before that.
+            ahead_s = 0.0 if packet is None else float(packet.times[-1] - run.times[-1])
+            stamp = float(run.times[-1]) + (ahead_s if 0 < ahead_s < 2 * max(self._packets_s) else 0.0)
+            if not self._placed:
+                self._placed, self.foreign = True, self._clock_of(stamp, now, clocks)
+            if self.foreign is not None:
+                self.foreign.observe(float(times[0]), stamp, now)
+                times = self.foreign.move(times)
+            new = times > np.maximum.accumulate(np.append(self.newest, times[:-1]))
+            self._times = np.append(self._times, times[new])
+            self._samples = np.concatenate([self._samples, run.samples[new]])
+            self.newest = max(self.newest, float(times.max()))
+
+    def _clock_of(self, stamp: float, now: float, clocks: Iterable[ClockMap]) -> ClockMap | None:
+        """Streams of one clock are moved alike, so that their stamps align them and not their arrivals."""
+        if -SAME_CLOCK_S < now - stamp < SAME_CLOCK_S + self._backlog_s:
+            return None
+        shared = (clock for clock in clocks if abs(now - float(clock.move(np.array(stamp)))) < SAME_CLOCK_S)
+        return next(shared, None) or ClockMap(self.events, same_clock_s=0.0, backlog_s=0.0)
