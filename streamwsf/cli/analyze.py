@@ -64,21 +64,17 @@ def analyze(
     plot
         Draw the figure in this PNG, SVG or PDF file.
     """
-    from rich.console import Console
-    from rich.progress import Progress
-
+    from streamwsf.cli.progress import show_progress
     from streamwsf.io.writers import figures, safely
     from streamwsf.offline import analysis
     from streamwsf.recordings.analysis import excerpt, figure, report
 
-    safely.check_outputs(file, [path for path in (json, csv, plot) if path is not None])
+    safely.check_outputs([file], [path for path in (json, csv, plot) if path is not None])
     if plot is not None:
         figures.check_figure(plot)
     signal = excerpt.read(file, fs, channel, profile, band_hz is not None, start, seconds)
     options = given(band_hz=band_hz, order=order[0] if order and len(order) == 1 else order, wang_c=wang_c)
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Analyzing", total=1)
+    with show_progress("Analyzing") as show:
         result = analysis.analyze(
             signal.samples,
             signal.fs,
@@ -87,7 +83,7 @@ def analyze(
             components=components,
             criterion=criterion,
             window_s=window_s,
-            progress=lambda done: bar.update(task, completed=done),
+            progress=show,
             **options,
         )
     print(*map(printable, report.summary(signal, result)), sep="\n")

@@ -1,10 +1,9 @@
 """`streamwsf denoise`."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import nullcontext
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
@@ -12,92 +11,99 @@ from streamwsf.cli.engine_flags import DEFAULTS, EngineFlags
 from streamwsf.cli.process import printable, stop_on_signal
 from streamwsf.errors import InputError
 
+if TYPE_CHECKING:
+    from streamwsf.recordings.jobs import Job
+    from streamwsf.service.config import SourceConfig
+
 log = logging.getLogger(__name__)
 
 
 def denoise(
     file: Path,
     /,
-    *,
+    *more: Path,
     output: Annotated[Path, Parameter(name=("--output", "-o"))],
     engine: EngineFlags = DEFAULTS,
     beats: Path | None = None,
     plot: Path | None = None,
+    zoom: tuple[float, float] | None = None,
+    overwrite: Annotated[bool, Parameter(negative=())] = False,
 ) -> None:
-    """Denoise a recording with the live engine, at full speed.
+    """Denoise recordings with the live engine, at full speed.
 
     Parameters
     ----------
     file
         A recording.
+    more
+        Further recordings. In the names of the outputs, `{name}` then stands for each one's name.
     output
-        The file to write: CSV, or EDF+ if it ends with `.edf`.
+        The file to write: CSV, or EDF+ if it ends with `.edf`. A folder means `FOLDER/{name}.csv`.
     beats
         Write each heartbeat, pulse or breath to this file: CSV, or WFDB annotations with a suffix such as `.qrs`.
     plot
         Draw the recording before and after in this PNG, SVG or PDF file.
+    zoom
+        The seconds at which the figure's close-up starts and ends. By default it shows ten cycles.
+    overwrite
+        Replace existing files whose names come from `{name}`.
     """
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
-
-    from streamwsf.io.chunk import Chunk, Layout
-    from streamwsf.io.files import read_file
-    from streamwsf.io.writers import edf, figures, safely, table
-    from streamwsf.io.writers.beats import check_name, is_table, writing_beats
-    from streamwsf.recordings.batch import denoise_recording
-    from streamwsf.recordings.overview import Overview
+    from streamwsf.recordings.jobs import check_unwritten, plan_jobs
+    from streamwsf.recordings.overview import check_zoom
     from streamwsf.service.config import build_config
 
-    write = {".csv": table.write_csv, ".edf": edf.write_edf}.get(output.suffix.lower())
-    if write is None:
-        raise InputError(f"Cannot tell what to write to {output}. End its name with .csv or .edf.")
-    safely.check_outputs(file, [path for path in (output, beats, plot) if path is not None])
-    if beats is not None:
-        check_name(beats)
-    if plot is not None:
-        figures.check_figure(plot)
-    (config,) = build_config({"source": [{"input": str(file.absolute()), **engine.as_keys()}]}).sources
-    overview, seconds, console = Overview(), 0.0, Console(stderr=True)
-    layout = Layout(1.0, (), ())
-    bar = Progress(
-        SpinnerColumn(),
-        "{task.description}",
-        TimeElapsedColumn(),
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-    )
+    if zoom is not None:
+        if plot is None:
+            raise InputError("--zoom chooses the close-up of the figure. Name its file with --plot.")
+        check_zoom(zoom)
+    jobs = plan_jobs([file, *more], output, beats, plot)
+    configs = [build_config({"source": [{"input": str(job.file.absolute()), **engine.as_keys()}]}) for job in jobs]
+    failed = []
+    with stop_on_signal() as stopped:
+        for number, (job, config) in enumerate(zip(jobs, configs, strict=True), 1):
+            title = job.file.name + (f" ({number} of {len(jobs)})" if len(jobs) > 1 else "")
+            try:
+                if not overwrite:
+                    check_unwritten(job)
+                _denoise_one(job, config.sources[0], zoom, title, stopped)
+            except Exception as error:
+                if len(jobs) == 1 or isinstance(error, BrokenPipeError):
+                    raise
+                failed.append(str(job.file))
+                named = "" if str(job.file) in str(error) else f"{job.file}: "
+                log.error("%s%s", named, error, exc_info=not isinstance(error, InputError))
+    if failed:
+        raise InputError(f"{len(failed)} of {len(jobs)} recordings failed, for the reasons above: {', '.join(failed)}.")
+    if len(jobs) > 1:
+        print(f"Denoised {len(jobs)} recordings.")
 
-    def watched(rows: Iterator[Chunk]) -> Iterator[Chunk]:
-        nonlocal seconds, layout
-        task = bar.add_task("Reading")
-        for chunk in rows:
-            if stopped():
-                raise KeyboardInterrupt
-            layout = chunk.layout
-            seconds += len(chunk) / layout.fs
-            bar.update(task, description=f"Denoised {seconds / 60:.1f} min")
-            if plot is not None:
-                overview.add(chunk)
-            yield chunk
 
-    beats_file = nullcontext() if beats is None else writing_beats(beats)
-    with beats_file as write_beats, safely.whole_or_nothing(output) as draft, stop_on_signal() as stopped, bar:
-        write(
-            draft,
-            watched(
-                denoise_recording(config, read_file(file, config.fs, config.channels, config.one_patient), write_beats)
-            ),
-        )
-    if beats is not None and is_table(beats):
-        safely.save_clock(beats, layout.start)
-    if write is table.write_csv:
-        safely.save_clock(output, layout.start)
-        if layout.notes:
-            log.warning(
-                "CSV has no place for the recording's %d annotations. Write EDF to keep them.", len(layout.notes)
-            )
-    print(printable(f"Wrote {seconds:.1f} s to {output}." + (f" Time 0 is {layout.start}." if layout.start else "")))
-    if plot is not None:
-        with safely.whole_or_nothing(plot) as draft:
-            overview.draw(draft, file.name)
+def _denoise_one(
+    job: "Job", config: "SourceConfig", zoom: tuple[float, float] | None, title: str, stopped: Callable[[], bool]
+) -> None:
+    from streamwsf.cli.progress import show_progress
+    from streamwsf.io.writers import safely
+    from streamwsf.recordings import figure
+    from streamwsf.recordings.denoising import denoise_file
+    from streamwsf.recordings.overview import Overview
+
+    def tell(share: float) -> None:
+        if stopped():
+            raise KeyboardInterrupt
+        show(share)
+
+    overview = None if job.plot is None else Overview(zoom)
+    with show_progress(title) as show:
+        summary = denoise_file(job, config, overview, tell)
+    start = summary.layout.start
+    print(printable(f"Wrote {summary.seconds:.1f} s to {job.output}." + (f" Time 0 is {start}." if start else "")))
+    print(*_aligned(summary.table()), sep="\n", flush=True)
+    if job.plot is not None and overview is not None:
+        with safely.whole_or_nothing(job.plot) as draft:
+            figure.draw(draft, job.file.name, overview)
+
+
+def _aligned(table: Sequence[Sequence[str]]) -> list[str]:
+    rows = [[printable(cell) for cell in row] for row in table]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["  " + "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows]

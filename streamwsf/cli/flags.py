@@ -13,6 +13,7 @@ ZmqAllow = Annotated[
     Parameter(negative=(), help="Encrypt `--zmq`, and admit the client with this `.key` file. Repeat it for several."),
 ]
 Lan = Annotated[bool, Parameter(negative=(), help="Let LSL see, and be seen by, other machines.")]
+Start = Annotated[float | None, Parameter(help="Skip this many seconds of the file.")]
 Seconds = Annotated[float | None, Parameter(help="Stop after this many seconds.")]
 
 

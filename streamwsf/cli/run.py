@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 from streamwsf.cli.dashboard import LocalDashboard
 from streamwsf.cli.engine_flags import DEFAULTS, EngineFlags
-from streamwsf.cli.flags import Lan, Name, Seconds, Zmq, ZmqAllow, ZmqKey, given
+from streamwsf.cli.flags import Lan, Name, Seconds, Start, Zmq, ZmqAllow, ZmqKey, given
 from streamwsf.cli.process import stop_on_signal
 from streamwsf.errors import InputError
 
@@ -44,6 +44,7 @@ def run(
     lan: Lan = False,
     dashboard: str | None = None,
     record: str | None = None,
+    start: Start = None,
     seconds: Seconds = None,
 ) -> None:
     """Denoise a live source and publish the result.
@@ -78,7 +79,7 @@ def run(
         record=record,
         seconds=seconds,
     )
-    own = given(input=source, also=also, name=name, server_key=server_key) | engine.as_keys()
+    own = given(input=source, also=also, start=start, name=name, server_key=server_key) | engine.as_keys()
     if config is not None and own:
         raise InputError(f"With --config, each source is described in the file. Set {', '.join(own)} there.")
     if config is None and source is None:

@@ -70,6 +70,8 @@ class Chunk:
     """One timestamp per sample, in seconds."""
     after_loss: bool = False
     """The transport knows that samples before these may be missing."""
+    share_read: float = 0.0
+    """Of a file: how much of it has been read, from 0 to 1."""
 
     @classmethod
     def empty(cls, layout: Layout) -> Chunk:
@@ -80,6 +82,18 @@ class Chunk:
 
     def __getitem__(self, rows: slice | NDArray[np.bool_]) -> Chunk:
         return Chunk(self.layout, self.samples[rows], self.times[rows])
+
+    def column(self, label: str) -> NDArray[np.float64]:
+        return self.samples[:, self.layout.channels.index(label)]
+
+
+def extremes(rows: Chunk, width: int) -> Chunk:
+    """Thinned for drawing: the least and the greatest values of each `width` rows, as two rows of the first's time."""
+    if not len(rows):
+        return rows
+    starts = np.arange(0, len(rows), width)
+    pairs = np.stack([np.fmin.reduceat(rows.samples, starts), np.fmax.reduceat(rows.samples, starts)], axis=1)
+    return Chunk(rows.layout, pairs.reshape(2 * len(starts), -1), np.repeat(rows.times[starts], 2))
 
 
 def join(chunks: Sequence[Chunk]) -> Chunk:

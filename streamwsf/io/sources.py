@@ -9,12 +9,10 @@ from streamwsf.errors import InputError
 from streamwsf.io.chunk import Source
 from streamwsf.io.curve import ClientKeys
 from streamwsf.io.events import Events
-from streamwsf.io.files import read_file
 from streamwsf.io.files.packed import inner_name
 from streamwsf.io.lsl import library
 from streamwsf.io.lsl.source import LslSource
 from streamwsf.io.piped import PipedSource
-from streamwsf.io.playback import Playback
 from streamwsf.io.zeromq import ZmqSource
 
 _STDIN = 0
@@ -47,19 +45,10 @@ class Address:
         return cls("file", inner_name(Path(text)).stem or text, text)
 
 
-def open_source(
-    address: Address,
-    fs: float | None,
-    events: Events,
-    channels: tuple[str, ...] = (),
-    keys: ClientKeys | None = None,
-    one_patient: bool = False,
-) -> Source:
-    """`fs` replaces the rate that the source states. `channels` decide the rate of a file that has several."""
+def open_live(address: Address, fs: float | None, events: Events, keys: ClientKeys | None = None) -> Source:
+    """Any source but a file. `fs` replaces the rate that it states."""
     if address.kind == "lsl":
         return LslSource(address.name, fs, events)
     if address.kind == "zmq":
         return ZmqSource(address.location, address.name, fs, events, keys)
-    if address.kind == "stdin":
-        return PipedSource(_STDIN, fs, events, library.clock())
-    return Playback(read_file(Path(address.location), fs, channels, one_patient), library.clock())
+    return PipedSource(_STDIN, fs, events, library.clock())

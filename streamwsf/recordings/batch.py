@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
+from typing import NamedTuple
 
-from streamwsf.io.chunk import Chunk, Layout, Recording
+from streamwsf.io.beats import HEART_CHANNEL
+from streamwsf.io.chunk import Chunk, Layout, Recording, join
 from streamwsf.io.events import Events
-from streamwsf.io.writers.beats import WriteBeats
 from streamwsf.recordings.beat_order import BeatOrder
 from streamwsf.service.columns import Table
 from streamwsf.service.config import SourceConfig
@@ -14,21 +15,45 @@ from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.sinks import AnyOutput, HeartOutput, Output, Sink
 
 
+class Piece(NamedTuple):
+    """What one piece of a recording has made ready. Its rows and its beats may be empty."""
+
+    source: Layout
+    rows: Chunk
+    """Of `columns.Table`, with the recording's start and annotations."""
+    beats: Chunk
+    """Of every channel, in time order."""
+    beatless: tuple[str, ...]
+    """The denoised channels that never have beats."""
+    share_read: float
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """Those that are denoised, in the order of their columns."""
+        return tuple(label for label in self.subjects if label in self.source.channels)
+
+    @property
+    def subjects(self) -> tuple[str, ...]:
+        """What has a rate: the channels, and then the pooled heart if there is one."""
+        return tuple(label.removesuffix(".state") for label in self.rows.layout.channels if label.endswith(".state"))
+
+    def beats_of(self, subject: str) -> Chunk:
+        number = self.source.channels.index(subject) if subject in self.source.channels else HEART_CHANNEL
+        return self.beats[self.beats.column("channel") == number]
+
+
 class _Ends(Sink):
     """The pipeline's source and its sink."""
 
-    def __init__(self, recording: Recording, write_beats: WriteBeats | None) -> None:
+    def __init__(self, recording: Recording) -> None:
         self._recording = recording
         self._table = Table()
-        self._input: Layout | None = None
-        self._write_beats = write_beats
         self._beats = BeatOrder()
-        self._checked = False
-        self.rows: list[Chunk] = []
+        self._rows: list[Chunk] = []
 
     def read(self) -> Chunk:
         for chunk in self._recording:
-            self._input = chunk.layout
+            self._last = chunk
             return chunk
         raise EOFError
 
@@ -41,29 +66,22 @@ class _Ends(Sink):
     def write_heart(self, heart: HeartOutput) -> None:
         self._take(heart)
 
+    def pop(self, ended: bool) -> Piece:
+        source = self._last.layout
+        layout = replace(self._table.layout, start=source.start, notes=source.notes)
+        rows, self._rows = join([Chunk.empty(layout), *self._rows]), []
+        return Piece(source, rows, self._beats.pop(ended), self._beats.beatless, self._last.share_read)
+
     def _take(self, output: AnyOutput) -> None:
-        if self._write_beats is not None:
-            self._beats.add(output)
-        if (rows := self._table.add(output)) is not None and self._input is not None:
-            layout = replace(rows.layout, start=self._input.start, notes=self._input.notes)
-            self.rows.append(Chunk(layout, rows.samples, rows.times))
-
-    def pass_on_beats(self, ended: bool) -> None:
-        if self._write_beats is not None and self._input is not None:
-            if not self._checked:
-                self._checked = True
-                self._beats.check()
-            self._write_beats(self._input, self._beats.pop(ended))
+        self._beats.add(output)
+        if (rows := self._table.add(output)) is not None:
+            self._rows.append(rows)
 
 
-def denoise_recording(
-    config: SourceConfig, recording: Recording, write_beats: WriteBeats | None = None
-) -> Iterator[Chunk]:
-    """The rows of `columns.Table`, a bounded piece at a time, with the recording's start and annotations."""
-    with closing(_Ends(recording, write_beats)) as ends:
+def denoise_recording(config: SourceConfig, recording: Recording) -> Iterator[Piece]:
+    """A bounded piece at a time. The recording must have a sample."""
+    with closing(_Ends(recording)) as ends:
         pipeline = Pipeline(config, ends, Events(config.output_name), [ends])
         while not pipeline.ended:
             pipeline.step(0.0)
-            ends.pass_on_beats(pipeline.ended)
-            ready, ends.rows = ends.rows, []
-            yield from ready
+            yield ends.pop(pipeline.ended)

@@ -1,77 +1,93 @@
-"""A figure of a recording before and after denoising, gathered in bounded memory."""
+"""What the figure of a recording shows, gathered in bounded memory: all of it thinned, and one stretch in full."""
 
-from pathlib import Path
-from typing import Any
+import logging
+import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from streamwsf.engine.results import State
-from streamwsf.io.chunk import Chunk, ChunkQueue, join
-from streamwsf.io.writers.figures import new_figure
+from streamwsf.errors import InputError
+from streamwsf.io.chunk import Chunk, ChunkQueue, extremes, join
+from streamwsf.recordings.batch import Piece
+
+log = logging.getLogger(__name__)
 
 _MOST_CHANNELS = 8
 _MOST_BINS = 4000
+_MOST_ZOOM_S = 600.0
 _DETAIL_FROM_S, _DETAIL_TO_S = 30, 90  # The engine has settled by then. A shorter recording shows its end.
 _DETAIL_CYCLES = 10
-_RAW, _DENOISED, _UNLOCKED = "0.65", "#0b5cad", "#fbeccb"
+
+Zoom = tuple[float, float]
+
+
+def check_zoom(zoom: Zoom) -> None:
+    start, stop = zoom
+    if not (0 <= start < stop <= start + _MOST_ZOOM_S and math.isfinite(stop)):
+        raise InputError(
+            f"--zoom is {start:g} {stop:g}. Give its start and its end in seconds, at most {_MOST_ZOOM_S:g} apart."
+        )
 
 
 class Overview:
-    def __init__(self) -> None:
-        self._detail: list[Chunk] = []
+    def __init__(self, zoom: Zoom | None) -> None:
+        self.subjects: list[str] = []
+        """The channels that are drawn, and then the pooled heart if there is one."""
+        self.left_out = 0
+        self._zoom = zoom
+        self._opening: list[Piece] = []
+        self._zoomed: list[Piece] = []
         self._bins: list[Chunk] = []  # Pairs of rows: the least and the greatest values of `_width` samples.
         self._width = 2
+        self._unusual: dict[str, NDArray[np.float64]] = {}
 
-    def add(self, rows: Chunk) -> None:
-        if not self._detail:
+    def add(self, piece: Piece) -> None:
+        rows = piece.rows
+        if not self.subjects:
+            left_out = piece.channels[_MOST_CHANNELS:]
+            self.subjects, self.left_out = [label for label in piece.subjects if label not in left_out], len(left_out)
             self._waiting = ChunkQueue(rows.layout)
-        if sum(map(len, self._detail)) < _DETAIL_TO_S * rows.layout.fs:
-            self._detail.append(rows)
+        # Beats come out with their rows or before them, so a piece may have only those.
+        if sum(len(kept.rows) for kept in self._opening) < _DETAIL_TO_S * rows.layout.fs:
+            self._opening.append(piece)
+        if self._zoom is not None:
+            part = piece._replace(rows=_within(rows, *self._zoom), beats=_within(piece.beats, *self._zoom))
+            self._zoomed += [part] if len(part.rows) or len(part.beats) else []
         self._waiting.push(rows)
-        self._bins.append(_extremes(self._waiting.pop(len(self._waiting) // self._width * self._width), self._width))
+        self._bins.append(extremes(self._waiting.pop(len(self._waiting) // self._width * self._width), self._width))
         while sum(map(len, self._bins)) > 2 * _MOST_BINS:
-            self._bins, self._width = [_extremes(join(self._bins), 4)], 2 * self._width
+            self._bins, self._width = [extremes(join(self._bins), 4)], 2 * self._width
+        for label in self.subjects:
+            beats, bin_s = piece.beats_of(label), self._width / rows.layout.fs
+            times = np.append(self._unusual.get(label, []), beats.times[beats.column("usual") == 0])
+            self._unusual[label] = times[np.diff(times // bin_s, prepend=-np.inf) != 0]
 
-    def draw(self, path: Path, title: str) -> None:
-        whole, detail = join([*self._bins, self._waiting.pop(len(self._waiting))]), join(self._detail)
-        labels = whole.layout.channels
-        channels = [label.removesuffix(".raw") for label in labels if label.endswith(".raw")][:_MOST_CHANNELS]
-        with new_figure(path, f"{title} (shaded where not locked)", (14, 0.6 + 3.4 * len(channels))) as figure:
-            grid = figure.subplots(2 * len(channels), 2, squeeze=False, width_ratios=(2, 3))
-            for at, channel in enumerate(channels):
-                for column, rows in enumerate((whole, _some_cycles(detail, channel))):
-                    _before_and_after(grid[2 * at : 2 * at + 2, column], rows, channel)
-            for axes in grid[-1]:
-                axes.set_xlabel("Time (s)")
+    def finish(self, name: str) -> None:
+        """After the last piece. A zoom that the recording does not reach must not cost it its figure."""
+        self._bins.append(extremes(self._waiting.pop(len(self._waiting)), self._width))
+        if self._zoom is not None and sum(len(piece.rows) for piece in self._zoomed) < 2:
+            log.warning("%s has no samples from %g to %g s, so its figure shows an earlier stretch.", name, *self._zoom)
+            self._zoom = None
 
+    def whole(self) -> Chunk:
+        """Pairs of rows of one time: the least and the greatest values from then on."""
+        return join(self._bins)
 
-def _extremes(rows: Chunk, width: int) -> Chunk:
-    if not len(rows):
-        return rows
-    starts = np.arange(0, len(rows), width)
-    pairs = np.stack([np.fmin.reduceat(rows.samples, starts), np.fmax.reduceat(rows.samples, starts)], axis=1)
-    return Chunk(rows.layout, pairs.reshape(2 * len(starts), -1), np.repeat(rows.times[starts], 2))
+    def unusual(self, label: str) -> NDArray[np.float64]:
+        """The times of the unusual beats, at most one for each pair of `whole`."""
+        return self._unusual[label]
 
-
-def _column(rows: Chunk, label: str) -> np.ndarray:
-    return rows.samples[:, rows.layout.channels.index(label)]
-
-
-def _some_cycles(rows: Chunk, channel: str) -> Chunk:
-    rates = _column(rows, f"{channel}.rate")
-    per_minute = np.nanmedian(rates) if np.isfinite(rates).any() else 60
-    length = round(_DETAIL_CYCLES * 60 / per_minute * rows.layout.fs)
-    start = max(min(round(_DETAIL_FROM_S * rows.layout.fs), len(rows) - length), 0)
-    return rows[start : start + length]
+    def detail(self, label: str) -> tuple[Chunk, Chunk]:
+        """The rows of the zoom, and this channel's beats in it. Unless one was chosen, it is ten of its cycles."""
+        pieces = self._opening if self._zoom is None else self._zoomed
+        rows = join([piece.rows for piece in pieces])
+        if self._zoom is None:
+            rates, fs = rows.column(f"{label}.rate"), rows.layout.fs
+            length = round(_DETAIL_CYCLES * 60 / (np.nanmedian(rates) if np.isfinite(rates).any() else 60) * fs)
+            start = max(min(round(_DETAIL_FROM_S * fs), len(rows) - length), 0)
+            rows = rows[start : start + length]
+        return rows, _within(join([piece.beats_of(label) for piece in pieces]), rows.times[0], rows.times[-1])
 
 
-def _before_and_after(pair: Any, rows: Chunk, channel: str) -> None:
-    unlocked = _column(rows, f"{channel}.state") != State.LOCKED
-    for axes, field, colour in zip(pair, ("raw", "denoised"), (_RAW, _DENOISED), strict=True):
-        label = f"{channel}.{field}"
-        unit = rows.layout.units[rows.layout.channels.index(label)]
-        axes.plot(rows.times, _column(rows, label), color=colour, lw=0.8)
-        axes.set_ylabel(f"{channel} {field}" + (f" ({unit})" if unit else ""))
-        axes.margins(x=0)
-    pair[1].fill_between(rows.times, 0, 1, where=unlocked, transform=pair[1].get_xaxis_transform(), color=_UNLOCKED)
-    pair[1].sharex(pair[0])
+def _within(rows: Chunk, start: float, stop: float) -> Chunk:
+    return rows[(rows.times >= start) & (rows.times <= stop)]

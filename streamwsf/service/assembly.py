@@ -3,20 +3,15 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from functools import partial
 from pathlib import Path
 
-from streamwsf.io.chunk import Source
 from streamwsf.io.events import Events
 from streamwsf.io.lsl import library
 from streamwsf.io.lsl.publisher import LslPublisher
-from streamwsf.io.sources import open_source
 from streamwsf.io.zeromq import ZmqPublisher
 from streamwsf.service.config import Config, SourceConfig
-from streamwsf.service.joining.inlet import Inlet
-from streamwsf.service.joining.labels import describe_first, describe_further
-from streamwsf.service.joining.source import JoinedSource
 from streamwsf.service.limits import raise_descriptor_limit
+from streamwsf.service.opening import open_source
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.recorder import Recorder
 from streamwsf.service.sinks import LslSink, Sink, ZmqSink
@@ -45,21 +40,6 @@ def open_pipelines(config: Config, extra_sinks: Sequence[Sink] = ()) -> Iterator
 def open_pipeline(config: Config, source_config: SourceConfig, sinks: Sequence[Sink], stack: ExitStack) -> Pipeline:
     """One source's pipeline. `stack` closes the source."""
     events = Events(source_config.output_name)
-    source = _open_inputs(config, source_config, events, stack)
+    source = open_source(source_config, config.client_keys(source_config), events, stack)
     clock_offset_s = library.clock()() - time.monotonic() if config.lsl or source_config.on_our_clock else 0.0
     return Pipeline(source_config, source, events, sinks, clock_offset_s)
-
-
-def _open_inputs(config: Config, source: SourceConfig, events: Events, stack: ExitStack) -> Source:
-    keys = config.client_keys(source)
-    if not source.also:
-        return stack.enter_context(
-            closing(open_source(source.address, source.fs, events, source.channels, keys, source.one_patient))
-        )
-    inlets = []
-    for at, address in enumerate(source.addresses):
-        own = events.of_part(address.name)
-        stream = stack.enter_context(closing(open_source(address, None if at else source.fs, own, keys=keys)))
-        describe = partial(describe_further, source, address.name) if at else partial(describe_first, source)
-        inlets.append(Inlet(stream, own, describe, vital=not at))
-    return JoinedSource(inlets, library.clock())

@@ -1,6 +1,7 @@
 """The one configuration model behind both flags and TOML, as docs/configuration.md states it."""
 
 import difflib
+import math
 import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -44,8 +45,13 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     tuning: dict[str, Tuning] = {}
     one_patient: bool = False
     also: tuple[str, ...] = ()
+    start: float | None = None
 
     def __post_init__(self) -> None:
+        if self.start is not None and self.address.kind != "file":
+            raise InputError("`start` (--start) skips a part of a file, and this source is live. Leave it out")
+        if self.start is not None and not 0 <= self.start < math.inf:
+            raise InputError(f"`start` (--start) must be 0 or more seconds, not {self.start:g}")
         if self.also:
             self._check_further_inputs()
         if self.server_key is not None and not any(address.kind == "zmq" for address in self.addresses):

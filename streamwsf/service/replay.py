@@ -6,25 +6,23 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 
 from streamwsf.io.chunk import Publisher
-from streamwsf.io.events import Events
 from streamwsf.io.lsl import library
 from streamwsf.io.lsl.publisher import LslPublisher
-from streamwsf.io.sources import open_source
 from streamwsf.io.zeromq import ZmqPublisher
 from streamwsf.service.config import Config
+from streamwsf.service.opening import play_file
 
 _POLL_S = 0.005
 
 
-def replay(config: Config, stopped: Callable[[], bool]) -> None:
-    """Publish the configuration's one source until it ends, `stopped()` or its `seconds` have passed."""
+def replay(config: Config, speed: float, stopped: Callable[[], bool]) -> None:
+    """Publish the configuration's one file until it ends, `stopped()` or its `seconds` have passed."""
     (source_config,) = config.sources
     name = source_config.output_name
     if config.lan:
         library.load(lan=True)
     with ExitStack() as stack, suppress(EOFError):
-        source = open_source(source_config.address, source_config.fs, Events(name), source_config.channels)
-        stack.callback(source.close)
+        source = stack.enter_context(closing(play_file(source_config, speed)))
         publishers: list[Publisher] = []
         if config.lsl:
             publishers.append(stack.enter_context(closing(LslPublisher())))

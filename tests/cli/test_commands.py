@@ -1,12 +1,13 @@
 import json
 import os
 import re
+import time
 
 import numpy as np
 import pytest
 import zmq
 
-from streamwsf import State
+from streamwsf import State, Subscriber
 from streamwsf.cli import main
 from streamwsf.cli.status import show_status
 from streamwsf.io.chunk import Chunk, Layout
@@ -35,6 +36,13 @@ def test_help_loads_nothing_heavy(python):
         ("run --config absent.toml", "Cannot read absent.toml"),
         ("run --config absent.toml --fs 250", "Set fs there"),
         ("replay absent.csv", "no file"),
+        ("run ecg.csv --fs 250 --start 60", "ends at 0.0 s, before 60 s. Give an earlier --start"),
+        ("replay ecg.csv --fs 250 --start 60", "Give an earlier --start"),
+        ("run ecg.csv --fs 250 --start -1", "0 or more seconds"),
+        ("run ecg.csv --fs 250 --start nan", "0 or more seconds"),
+        ("run lsl:bed --start 5", "this source is live"),
+        ("replay ecg.csv --fs 250 --speed 0", "from 0.1 to 100"),
+        ("replay ecg.csv --fs 250 --speed nan", "from 0.1 to 100"),
         ("demo --seconds 0", "more than 0"),
         ("run a\x1b[2J.csv", r"a\x1b[2J.csv"),
     ],
@@ -71,6 +79,25 @@ def test_a_configuration_plays_several_files_where_there_is_no_liblsl(python, tm
 def test_seconds_end_a_run_whose_source_never_comes(endpoint, capsys):
     assert main(["run", f"zmq:{endpoint}/bed1", "--seconds", "0.05"]) == 0
     assert f"waiting for bed1/raw at {endpoint}" in capsys.readouterr().err
+
+
+@pytest.mark.usefixtures("compiled")
+def test_run_starts_where_it_is_told(tmp_path):
+    (tmp_path / "ecg.csv").write_text("II\n" + "".join(f"{i}\n" for i in range(10_000)))
+    assert main(f"run {tmp_path}/ecg.csv --fs 100 --start 99.9 --record {tmp_path}/out.csv".split()) == 0
+    assert np.genfromtxt(tmp_path / "out.csv", delimiter=",")[1:, 1].tolist() == list(range(9990, 10_000))
+
+
+def test_replay_starts_where_it_is_told_and_goes_at_its_speed(tmp_path, python, endpoint):
+    (tmp_path / "ecg.csv").write_text("II\n" + "".join(f"{i}\n" for i in range(200_000)))
+    flags = "--fs", 100, "--start", 600, "--speed", 100, "--zmq", endpoint
+    with Subscriber(endpoint, "ecg", "raw") as subscriber:
+        python("-m", "streamwsf", "replay", tmp_path / "ecg.csv", *flags)
+        first, deadline = subscriber.receive(30), time.monotonic() + 30
+        while (last := subscriber.receive(30)).times[0] < first.times[0] + 60:
+            assert time.monotonic() < deadline
+    assert first.samples[0, 0] >= 60_000
+    assert last.samples[0, 0] - first.samples[0, 0] == pytest.approx(100 * (last.times[0] - first.times[0]))
 
 
 def test_the_demo_publishes_and_reports_each_channel(capsys):

@@ -1,15 +1,19 @@
 import csv
 import datetime
 import json
+import re
 import signal
 import tracemalloc
 
 import edfio
 import numpy as np
 import pytest
+import wfdb
 from patients import PULSE, beat_times, breathing, denoise, ecg, noisy, waves
+from scipy.io import savemat
 
 from streamwsf.cli import main
+from streamwsf.io.files import read_file
 
 FS = 125
 FIELDS = ("raw", "denoised", "rate", "order", "quality", "state")
@@ -165,6 +169,54 @@ def test_a_terminated_run_leaves_nothing(tmp_path, python, wait_for):
     process.send_signal(signal.SIGTERM)
     assert process.wait(30) == 130
     assert [path.name for path in tmp_path.iterdir()] == ["in.npy"]
+
+
+def summaries(text):
+    """The cells of each channel's line."""
+    return {
+        label: cells for label, *cells in (re.split(r"\s{2,}", line.strip()) for line in text.splitlines()) if cells
+    }
+
+
+def test_the_summary_agrees_with_the_outputs(tmp_path, columns, capsys):
+    times = np.arange(len(columns["II"])) / FS
+    times[4000:] += 20
+    rows = np.column_stack([times, *columns.values(), columns["RESP"]])
+    np.savetxt(tmp_path / "in.csv", rows, "%.4f", ",", header="time,II,RESP,x\x07y", comments="")
+    flags = "--channel", 0, "--channel", 1, "--channel", "2:generic", "--one-patient", "--beats", tmp_path / "b.csv"
+    assert run(tmp_path / "in.csv", "-o", tmp_path / "out.csv", *flags) == 0
+    said, table = summaries(capsys.readouterr().out), load(tmp_path / "out.csv")
+    assert list(said) == ["Channel", "II", "RESP", "x\\x07y", "heart"]
+    for label, gaps in (("II", "2 (20.2 s)"), ("RESP", "1 (20.0 s)"), ("heart", "1 (20.0 s)")):
+        locked, rate, beats, said_gaps = said[label]
+        assert float(locked[:-1]) == pytest.approx(100 * (table[f"{label}.state"] == 1).sum() / FS / 60.1, abs=0.15)
+        assert float(rate[:-4]) == pytest.approx(np.nanmedian(table[f"{label}.rate"]), abs=0.11)
+        assert (int(beats), said_gaps) == ((tmp_path / "b.csv").read_text().count(f",{label},"), gaps)
+    assert said["x\\x07y"][2] == "--"
+
+
+@pytest.mark.parametrize("kind", ["csv", "csv.gz", "edf", "npy", "mat", "hea"])
+def test_the_percentage_rises_to_100_in_step_with_the_rows(tmp_path, kind):
+    x, path = np.random.default_rng(0).normal(size=400_000).round(3), tmp_path / f"in.{kind}"
+    {
+        "edf": lambda: edfio.Edf([edfio.EdfSignal(x, FS)]).write(path),
+        "npy": lambda: np.save(path, x),
+        "mat": lambda: savemat(path, {"x": x}),
+        "hea": lambda: wfdb.wrsamp("in", FS, ["mV"], ["II"], x[:, None], fmt=["16"], write_dir=tmp_path),
+    }.get(kind, lambda: np.savetxt(path, x, "%g"))()
+    lengths, shares = np.array([(len(chunk), chunk.share_read) for chunk in read_file(path, FS)]).T
+    np.testing.assert_allclose(shares, lengths.cumsum() / len(x), atol=0.2)
+    assert (len(shares) > 3, shares[-1]) == (True, 1)
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_the_percentage_is_shown_under_a_name_that_stays_text(tmp_path, columns, capsys, monkeypatch, terminal):
+    for name in ("TTY_COMPATIBLE", "TTY_INTERACTIVE"):
+        monkeypatch.setenv(name, str(int(terminal)))
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr("streamwsf.cli.progress._PLAIN_EVERY_S", 0)
+    assert run(save(tmp_path / "[red]in.csv", columns), "-o", tmp_path / "out.csv") == 0
+    assert re.search(r"\[red\]in\.csv.*100 ?%", capsys.readouterr().err)
 
 
 def test_memory_does_not_grow_with_the_recording(tmp_path):

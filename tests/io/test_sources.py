@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from streamwsf.errors import InputError
 from streamwsf.io import simulator, wire
-from streamwsf.io.playback import Playback
+from streamwsf.io.chunk import join
+from streamwsf.io.playback import Playback, from_second
 from streamwsf.io.sources import Address
 
 
@@ -34,6 +35,17 @@ def test_an_incomplete_address_is_refused(text):
 def test_any_name_can_be_read_back_from_its_topic(name):
     topic = wire.topic(name, "raw").decode()
     assert Address.parse(f"zmq:tcp://127.0.0.1:1/{topic.removesuffix('/raw')}").name == name
+
+
+@pytest.mark.parametrize("speed", [0.5, 8])
+def test_playback_from_a_start_at_a_speed_keeps_the_stamps_spacing(speed):
+    now, whole = 500.0, join(list(simulator.noisy_recording(1, 20)))
+    playback = Playback(from_second(simulator.noisy_recording(1, 20), 3.499, "a"), lambda: now, speed)
+    playback.read()
+    now = 501.0001
+    sent = join(list(iter(playback.read, None)))
+    np.testing.assert_array_equal(sent.samples, whole.samples[875 : 876 + round(250 * speed)])
+    np.testing.assert_allclose(sent.times, 500 + np.arange(len(sent)) / 250, rtol=0, atol=1e-9)
 
 
 def test_playback_releases_each_sample_once_and_only_when_it_is_due():

@@ -8,7 +8,7 @@ import zmq
 
 from streamwsf import State
 from streamwsf.io.events import Events
-from streamwsf.io.sources import open_source
+from streamwsf.io.sources import open_live
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.readings import Readings
@@ -51,7 +51,7 @@ class Bed(Sink):
     def __init__(self, address, sinks=(), keys=None, **settings):
         config = SourceConfig(address, **settings)
         self.events, self.readings, self.outputs, self.received = Events(config.output_name), Readings(), [], 0
-        source = open_source(config.address, config.fs, self.events, keys=keys)
+        source = open_live(config.address, config.fs, self.events, keys=keys)
         self.pipeline = Pipeline(config, source, self.events, [self, self.readings, *sinks])
 
     def write_input(self, name, chunk):

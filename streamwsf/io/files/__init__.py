@@ -38,7 +38,7 @@ def read_file(
     """
     layout = None
     try:
-        path = _header_or_file(path)
+        path = locate(path)
         if path.stat().st_size:
             reader = _READERS[inner_name(path).suffix.lower()]
             if reader is read_xdf:
@@ -46,15 +46,15 @@ def read_file(
             for chunk in reader(path, fs, channels):
                 if len(chunk):
                     layout = layout or with_counters(chunk)
-                    yield Chunk(layout, chunk.samples, chunk.times)
+                    yield Chunk(layout, chunk.samples, chunk.times, share_read=chunk.share_read)
     except OSError as error:
         raise InputError(f"Cannot read {error.filename or path}: {error.strerror or error}.") from None
     if layout is None:
         raise InputError(f"{path} holds no samples.")
 
 
-def _header_or_file(path: Path) -> Path:
-    """A WFDB record may be named by its header, by a signal file that this lists, or without a suffix."""
+def locate(path: Path, quiet: bool = False) -> Path:
+    """The file to read. A WFDB record may be named by its header, by a signal file of its, or without a suffix."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a recording in it.")
     suffix = inner_name(path).suffix.lower()
@@ -62,10 +62,11 @@ def _header_or_file(path: Path) -> Path:
     if not known and (header := Path(f"{path}.hea")).exists():
         return header
     if suffix in (".dat", ".mat") and (header := path.with_suffix(".hea")).exists():
+        level = logging.DEBUG if quiet else logging.INFO
         if lists(header, path):
-            _log.info("%s belongs to a WFDB record; reading that, as %s describes it.", path, header)
+            _log.log(level, "%s belongs to a WFDB record; reading that, as %s describes it.", path, header)
             return header
-        _log.info("%s does not list %s, and is not used.", header, path.name)
+        _log.log(level, "%s does not list %s, and is not used.", header, path.name)
     if not path.exists():
         raise InputError(f"There is no file {path}. Check the path; a live source starts with lsl: or zmq:.")
     if not known:

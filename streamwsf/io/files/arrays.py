@@ -45,7 +45,12 @@ def _read_npy(content: Path, path: Path, fs: float | None) -> Recording:
         raise InputError(f"{path} does not state its sample rate. Give it with --fs.")
     layout = Layout.checked(fs, [""] * width, [""] * width)
     for rows in _pieces(length, width):
-        yield Chunk(layout, np.array(table()[rows], np.float64), np.arange(rows.start, rows.stop) / fs)
+        yield Chunk(
+            layout,
+            np.array(table()[rows], np.float64),
+            np.arange(rows.start, rows.stop) / fs,
+            share_read=rows.stop / length,
+        )
 
 
 def read_matlab(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
@@ -95,13 +100,16 @@ def read_matlab(path: Path, fs: float | None, channels: Sequence[str]) -> Record
             pace, pieces = find_pace(pieces, fs, events) if usable else (None, pieces)
             if pace:
                 layout = replace(Layout.checked(fs or pace.fs, labels, units), start=start)
-                yield from evenly(pieces, layout, pace, events)
+                done = 0
+                for chunk in evenly(pieces, layout, pace, events):
+                    done += len(chunk)
+                    yield replace(chunk, share_read=min(done / length, 1.0))
                 return
     if fs is None:
         raise InputError(f"{path} has no variable such as `fs` or `time` for its sample rate. Give it with --fs.")
     layout = replace(Layout.checked(fs, labels, units), start=start)
     for rows in _pieces(length, len(labels)):
-        yield Chunk(layout, piece(rows), np.arange(rows.start, rows.stop) / fs)
+        yield Chunk(layout, piece(rows), np.arange(rows.start, rows.stop) / fs, share_read=rows.stop / length)
 
 
 def _variables(fields: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

@@ -49,7 +49,7 @@ def read_edf(path: Path, fs: float | None, channels: Sequence[str]) -> Recording
         layout = Layout.checked(fs or stated, labels, [_text(signal.physical_dimension) for signal in signals])
 
         gaps, end_s, notes = _marks(records, [signal.label for signal in signals], duration_s)
-        origin_s, done = records.onset_s(records.read(0, 1)), 0
+        origin_s, done, read = records.onset_s(records.read(0, 1)), 0, 0
         scale = stated / layout.fs
         notes = [Note((onset - origin_s) * scale, lasts and lasts * scale, text) for onset, lasts, text in notes]
         start = _start(records.fixed)
@@ -64,8 +64,9 @@ def read_edf(path: Path, fs: float | None, channels: Sequence[str]) -> Recording
             pieces = (_physical(records.decode(data), onset_s, gaps) for _, onset_s, data in run)
             for table in at_one_rate(pieces, per_record, target):
                 index = done + np.arange(len(table))
-                yield Chunk(layout, table, index / layout.fs)[index < (end_s - origin_s) * stated - 0.5]
-                done += len(table)
+                chunk = Chunk(layout, table, index / layout.fs)[index < (end_s - origin_s) * stated - 0.5]
+                done, read = done + len(table), read + len(table)
+                yield replace(chunk, share_read=read / (records.count * target))
 
 
 def _text(field: str) -> str:

@@ -4,8 +4,8 @@ import gzip
 import logging
 import tempfile
 import zlib
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from streamwsf.errors import InputError
@@ -20,13 +20,18 @@ def inner_name(path: Path) -> Path:
     return path.with_suffix("") if path.suffix.lower() == ".gz" else path
 
 
-def read_blocks(path: Path) -> Generator[bytes, None, None]:
-    """The content, a block at a time. A compressed file that is cut short raises EOFError after its last block."""
-    with gzip.open(path) if _is_packed(path) else path.open("rb") as file:
-        block = b""
+def read_blocks(path: Path, tell: Callable[[float], object] | None = None) -> Generator[bytes, None, None]:
+    """The content, a block at a time. A compressed file that is cut short raises EOFError after its last block.
+
+    `tell` hears how much of the file has been read.
+    """
+    with path.open("rb") as stored, gzip.open(stored) if _is_packed(path) else nullcontext(stored) as file:
+        block, size = b"", path.stat().st_size
         try:
             while part := file.read1(_BLOCK_BYTES - len(block)):
                 block += part
+                if tell is not None:
+                    tell(stored.tell() / max(size, stored.tell()))
                 if len(block) == _BLOCK_BYTES:
                     yield block
                     block = b""

@@ -44,7 +44,7 @@ def read_wfdb(path: Path, fs: float | None, channels: Sequence[str]) -> Recordin
         if header.base_time is not None:
             layout = replace(layout, start=ClockTime.of(header.base_date, header.base_time))
 
-        done = 0
+        done, length = 0, target * (sum(frames or 0 for _, frames in segments) or _frames(folder / path.stem, header))
         for name, frames in segments:
             if name == _NO_SIGNALS:
                 missing = frames * target
@@ -55,8 +55,16 @@ def read_wfdb(path: Path, fs: float | None, channels: Sequence[str]) -> Recordin
                 done += missing
             elif frames != 0:
                 for table in at_one_rate(_pieces(wfdb, folder / name, layout, per_frame), per_frame, target):
-                    yield Chunk(layout, table, (done + np.arange(len(table))) / layout.fs)
-                    done += len(table)
+                    times, done = (done + np.arange(len(table))) / layout.fs, done + len(table)
+                    yield Chunk(layout, table, times, share_read=done / max(length, done))
+
+
+def _frames(record: Path, header: Any) -> int:
+    """The length of a record whose header states none."""
+    if not hasattr(header, "fmt"):
+        return 0
+    with with_length(record, header) as (_, length):
+        return int(length or 0)
 
 
 def _labels(header: Any) -> tuple[str, ...]:

@@ -73,7 +73,12 @@ def read_xdf(path: Path, fs: float | None, channels: Sequence[str], one_patient:
     for start in range(0, len(grid), _PIECE_ROWS):
         rows = slice(start, start + _PIECE_ROWS)
         parts = [samples[rows] if s is main else _at(others.get(s.name), len(s.labels), times[rows]) for s in streams]
-        yield Chunk(layout, np.hstack(parts, dtype=np.float64), grid[rows] / layout.fs)
+        yield Chunk(
+            layout,
+            np.hstack(parts, dtype=np.float64),
+            grid[rows] / layout.fs,
+            share_read=min(rows.stop / len(grid), 1.0),
+        )
 
 
 def _qualified(stream: Stream, one_patient: bool) -> list[str]:

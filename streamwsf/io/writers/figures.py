@@ -19,6 +19,11 @@ def check_figure(path: Path) -> None:
         raise InputError("A figure needs the extra `plot`. In the checkout, run: pip install '.[plot]'")
 
 
+def shown(text: str) -> str:
+    """A name or a label from outside, as a figure can hold it."""
+    return "".join(char if char.isprintable() else "?" for char in text)
+
+
 @contextmanager
 def new_figure(path: Path, title: str, inches: tuple[float, float]) -> Iterator[Any]:
     """A Matplotlib figure that is saved to `path` when the block ends."""
@@ -29,6 +34,6 @@ def new_figure(path: Path, title: str, inches: tuple[float, float]) -> Iterator[
     with rc_context({"text.parse_math": False, "text.usetex": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=inches, layout="constrained")
-        figure.suptitle("".join(char if char.isprintable() else "?" for char in title))
+        figure.suptitle(shown(title))
         yield figure
         figure.savefig(path, dpi=110)

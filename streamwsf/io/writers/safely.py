@@ -12,22 +12,29 @@ from streamwsf.io.clock_time import ClockTime, clock_file, write_clock
 _RECORD_SUFFIXES = (".hea", ".dat", ".mat", ".atr")
 
 
-def check_outputs(file: Path, outputs: Sequence[Path]) -> None:
-    """Refuse, before the work is done, a path that cannot be written or would replace the recording."""
-    stems = {file.parent / file.stem, file}
-    inputs = [file, *(Path(f"{stem}{suffix}") for stem in stems for suffix in _RECORD_SUFFIXES)]
-    for at, path in enumerate(outputs):
+def check_outputs(files: Sequence[Path], outputs: Sequence[Path]) -> None:
+    """Refuse, before the work is done, a path that cannot be written or would replace one of the recordings."""
+    stems = {stem for file in files for stem in (file.parent / file.stem, file)}
+    parts = (Path(f"{stem}{suffix}") for stem in stems for suffix in _RECORD_SUFFIXES)
+    inputs, seen = set(map(_identity, (*files, *parts))), set()
+    for path in outputs:
         with explained(path):
-            if any(_same(path, other) for other in inputs):
+            if (identity := _identity(path)) in inputs:
                 raise InputError(f"{path} is the recording, or a part of it. Write to another file.")
-            if any(_same(path, other) for other in outputs[:at]):
+            if identity in seen:
                 raise InputError(f"{path} is given for two outputs. Give each a file of its own.")
             if (path.exists() and not path.is_file()) or not path.parent.is_dir():
                 raise InputError(f"Cannot write {path}. Name a file in a folder that exists.")
+        seen.add(identity)
 
 
-def _same(one: Path, other: Path) -> bool:
-    return one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
+def _identity(path: Path) -> tuple[int, int] | str:
+    """The same for every way to a file, whether or not it exists yet."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
 
 
 @contextmanager

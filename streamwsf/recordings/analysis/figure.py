@@ -40,8 +40,8 @@ def _spectrogram(axes: Any, times: np.ndarray, signal: Excerpt, result: Analysis
     axes.imshow(decibels, origin="lower", aspect="auto", extent=extent, cmap="Greys", vmin=-_RANGE_DB, vmax=0)
     for number, (part, colour) in enumerate(zip(result.components, _COLOURS, strict=False), 1):
         axes.plot(times[at], part.rate[at] / 60, color=colour, label=f"fundamental {number}")
-    axes.set(title=f"Spectrogram ({_RANGE_DB} dB)", xlabel="Time (s)", ylabel="Frequency (Hz)")
-    axes.legend(loc="upper right")
+    axes.set(xlabel="Time (s)", ylabel="Frequency (Hz)")
+    _heading(axes, f"Spectrogram ({_RANGE_DB} dB)", 4)
 
 
 def _criteria(axes: Any, result: Analysis) -> None:
@@ -54,16 +54,16 @@ def _criteria(axes: Any, result: Analysis) -> None:
             axes.plot(curve.argmin() + 1, 0, "o", color=colour, fillstyle="none", clip_on=False)
     axes.set_yscale("symlog", linthresh=1e-4)
     axes.yaxis.set_major_formatter("{x:g}")
-    axes.set(title="Criteria", xlabel="Order", ylabel="Excess over the least, as a share of the range", ylim=(0, 1.5))
-    axes.legend()
+    axes.set(xlabel="Order", ylabel="Excess over the least (share of range)", ylim=(0, 1.5))
+    _heading(axes, "Criteria", 2)
 
 
 def _shapes(axes: Any, signal: Excerpt, result: Analysis) -> None:
     for number, (part, colour) in enumerate(zip(result.components, _COLOURS, strict=False), 1):
         phases = np.linspace(-0.5, 0.5, len(part.cycle), endpoint=False)
         axes.plot(phases, part.cycle, color=colour, label=f"component {number}, order {part.order}")
-    axes.set(title="Wave shape", xlabel="Phase (cycles)", ylabel=signal.unit)
-    axes.legend()
+    axes.set(xlabel="Phase (cycles)", ylabel=signal.unit)
+    _heading(axes, "Wave shape", 1)
 
 
 def _reconstruction(axes: Any, times: np.ndarray, signal: Excerpt, result: Analysis) -> None:
@@ -72,6 +72,14 @@ def _reconstruction(axes: Any, times: np.ndarray, signal: Excerpt, result: Analy
     shown = slice(max(middle - half, 0), middle + half)
     axes.plot(times[shown], (signal.samples - result.baseline)[shown], color="0.7", lw=0.8, label="signal − baseline")
     axes.plot(times[shown], result.denoised[shown], color="black", lw=1, label="reconstruction")
-    axes.set(title="The middle of the recording", xlabel="Time (s)", ylabel=signal.unit)
+    axes.set(xlabel="Time (s)", ylabel=signal.unit)
     axes.margins(x=0)
-    axes.legend(loc="upper right", ncols=2)
+    _heading(axes, "The middle of the recording", 2)
+
+
+def _heading(axes: Any, title: str, columns: int) -> None:
+    """The title and the legend share the space above the axes, where they cover no data."""
+    axes.set_title(title, loc="left")
+    axes.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, frameon=False, borderaxespad=0, fontsize="small"
+    )

@@ -4,6 +4,7 @@ Bytes become lines (`lines`), and lines of other shapes become rows (`sideways`,
 table's structure (`structure`), with which all rows become numbers (`rows`).
 """
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -31,11 +32,13 @@ def read_text(path: Path, fs: float | None, channels: Sequence[str]) -> Recordin
     """An empty cell is a gap. With `fs`, rows are evenly spaced and a time column is ignored."""
     events = Events.of_file(path)
     parser = Parser(events, use_times=fs is None, described=bids.describe(path))
-    with closing(read_texts(path)) as texts, closing(upright_lines(texts, events)) as blocks:
+    share_read = deque([0.0], maxlen=1)
+    with closing(read_texts(path, share_read.append)) as texts, closing(upright_lines(texts, events)) as blocks:
         tables = chain(chain.from_iterable(map(parser.feed, blocks)), parser.finish())
         if (first := next(tables, None)) is not None:
             assert parser.structure is not None
-            yield from _chunks(chain([first], tables), parser.structure, parser.timed, fs, channels, path, events)
+            for chunk in _chunks(chain([first], tables), parser.structure, parser.timed, fs, channels, path, events):
+                yield replace(chunk, share_read=share_read[0])
 
 
 def _chunks(

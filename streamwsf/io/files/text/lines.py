@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -60,10 +60,10 @@ class Splitter:
         return Lines(self._number, [rest] if rest else [], unfinished=True)
 
 
-def read_texts(path: Path) -> Generator[str, None, None]:
-    """A file's text, a bounded piece at a time."""
+def read_texts(path: Path, tell: Callable[[float], object]) -> Generator[str, None, None]:
+    """A file's text, a bounded piece at a time. `tell` hears how much of the file has been read."""
     decoder = None
-    with closing(read_blocks(path)) as blocks:
+    with closing(read_blocks(path, tell)) as blocks:
         try:
             for block in blocks:
                 if decoder is None:

@@ -1,0 +1,126 @@
+"""The figure of a denoised recording: for each channel its trace, rate and quality, whole and zoomed."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamwsf.engine.results import State
+from streamwsf.io.chunk import Chunk
+from streamwsf.io.writers.figures import new_figure, shown
+from streamwsf.recordings.overview import Overview
+from streamwsf.service.clock.timeline import MAX_GAP_S
+
+_RAW, _DENOISED, _UNUSUAL, _QUALITY, _ZOOM = "0.68", "#0b5cad", "#d55e00", "#009e73", "#7b3294"
+_SHADES = {"not locked": "#fbeccb", "no signal": "#f3cdd3"}
+_TRACE_IN, _BEATS_IN, _RATE_IN, _QUALITY_IN, _BETWEEN_IN = 1.7, 0.3, 0.75, 0.45, 0.55
+_HEADROOM = 0.14  # Of a trace's range, kept clear for the marks of its beats.
+_LEAST_RATE_SPAN = 0.2  # Of the rate, so that a steady one looks steady.
+_USUAL_MARK: dict[str, Any] = {"marker": "v", "color": "0.15", "markersize": 4, "linestyle": ""}
+_UNUSUAL_MARK: dict[str, Any] = {"marker": "D", "color": _UNUSUAL, "markersize": 4, "linestyle": ""}
+_CROWDED_MARK = _UNUSUAL_MARK | {"marker": "|", "markersize": 7, "markeredgewidth": 0.6}
+
+
+def draw(path: Path, name: str, overview: Overview) -> None:
+    overview.finish(name)
+    whole = overview.whole()
+    heights = [
+        (_TRACE_IN if f"{label}.raw" in whole.layout.channels else _BEATS_IN, _RATE_IN, _QUALITY_IN)
+        for label in overview.subjects
+    ]
+    totals = [sum(own) + _BETWEEN_IN for own in heights]
+    title = name + (f" ({overview.left_out} more channels are not shown)" if overview.left_out else "")
+    with new_figure(path, title, (14, 1 + sum(totals))) as figure:
+        grid = figure.subplots(3 * len(heights), 2, squeeze=False, height_ratios=np.ravel(heights))
+        for label, axes in zip(overview.subjects, np.split(grid, len(heights)), strict=True):
+            rows, beats = overview.detail(label)
+            usual = beats.column("usual") == 1
+            _panels(axes[:, 0], whole, label, [(overview.unusual(label), _CROWDED_MARK)])
+            _panels(axes[:, 1], rows, label, [(beats.times[usual], _USUAL_MARK), (beats.times[~usual], _UNUSUAL_MARK)])
+            axes[2, 0].axvspan(rows.times[0], rows.times[-1], fill=False, color=_ZOOM, lw=1.2, zorder=3)
+        for axes in grid[-1]:
+            axes.set_xlabel("Time (s)")
+        _legend(figure)
+
+
+def _panels(axes: Any, rows: Chunk, label: str, marks: list[tuple[NDArray[np.float64], dict[str, Any]]]) -> None:
+    trace, rate, quality = axes
+    rows = _broken(rows)
+    if f"{label}.raw" in rows.layout.channels:
+        _trace(trace, rows, label)
+        height = 1 - _HEADROOM / (2 + 2 * _HEADROOM)
+    else:
+        trace.set(yticks=[], ylabel="Beats")
+        trace.set_title("The pooled heart", loc="left", fontsize="medium", fontweight="bold")
+        height = 0.5
+    for times, mark in marks:
+        trace.plot(times, np.full(len(times), height), transform=trace.get_xaxis_transform(), **mark)
+
+    rates = rows.column(f"{label}.rate")
+    rate.plot(rows.times, rates, color="0.15", lw=1)
+    rate.set_ylabel("Rate\n(1/min)")
+    if np.isfinite(rates).any():
+        low, high = np.nanmin(rates), np.nanmax(rates)
+        half = max(1.15 * (high - low), _LEAST_RATE_SPAN * high) / 2
+        rate.set_ylim((low + high) / 2 - half, (low + high) / 2 + half)
+    else:
+        rate.set_yticks([])
+    quality.plot(rows.times, rows.column(f"{label}.quality"), color=_QUALITY, lw=1)
+    quality.set(ylabel="Quality", ylim=(-0.1, 1.1), yticks=(0, 1))
+
+    states = rows.column(f"{label}.state")
+    absent = ~np.isfinite(states) | (states == State.NO_SIGNAL)
+    for each in axes:
+        for where, colour in zip((states != State.LOCKED, absent), _SHADES.values(), strict=True):
+            spans = _spans(rows.times, where)
+            each.broken_barh(spans, (0, 1), transform=each.get_xaxis_transform(), color=colour, lw=0.5, zorder=0)
+        each.set_xlim(rows.times[0], max(rows.times[-1], rows.times[0] + 1 / rows.layout.fs))
+        each.ticklabel_format(axis="x", useOffset=False, style="plain")
+        each.tick_params(labelbottom=each is quality, labelsize="small")
+
+
+def _trace(axes: Any, rows: Chunk, label: str) -> None:
+    """The denoised trace has lost its baseline, so the raw one is moved to meet it. It is never scaled."""
+    raw, denoised = rows.column(f"{label}.raw"), rows.column(f"{label}.denoised")
+    known = np.isfinite(raw) & np.isfinite(denoised)
+    level = float(np.median((raw - denoised)[known])) if known.any() else 0.0
+    axes.plot(rows.times, raw - level, color=_RAW, lw=0.8)
+    axes.plot(rows.times, denoised, color=_DENOISED, lw=0.8)
+    axes.set_title(shown(label), loc="left", fontsize="medium", fontweight="bold")
+    axes.set_title(f"raw moved by {-level:+.4g}", loc="right", fontsize="small", color="0.4")
+    axes.set_ylabel(shown(rows.layout.units[rows.layout.channels.index(f"{label}.raw")]))
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + _HEADROOM * (high - low))
+
+
+def _broken(rows: Chunk) -> Chunk:
+    """With an empty row where the times jump, so that no line is drawn across."""
+    steps_s = np.diff(rows.times)
+    usual_s = float(np.median(steps_s[steps_s > 0])) if (steps_s > 0).any() else 0.0
+    at = np.flatnonzero(steps_s > max(MAX_GAP_S, 3 * usual_s)) + 1
+    samples = np.insert(rows.samples, at, np.nan, axis=0)
+    return Chunk(rows.layout, samples, np.insert(rows.times, at, rows.times[at - 1] + usual_s))
+
+
+def _spans(times: NDArray[np.float64], where: NDArray[np.bool_]) -> list[tuple[float, float]]:
+    """The start and the length of each stretch in which any row of a time is `where`."""
+    moments, firsts = np.unique(times, return_index=True)
+    edges = np.flatnonzero(np.diff(np.logical_or.reduceat(where, firsts), prepend=False, append=False))
+    bounds = np.append(moments, moments[-1])[edges].reshape(-1, 2)
+    return [(start, stop - start) for start, stop in bounds.tolist()]
+
+
+def _legend(figure: Any) -> None:
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    handles = [
+        Line2D([], [], color=_RAW, label="raw"),
+        Line2D([], [], color=_DENOISED, label="denoised"),
+        Line2D([], [], label="usual beat (in the zoom)", **_USUAL_MARK),
+        Line2D([], [], label="unusual beat", **_UNUSUAL_MARK),
+        *(Patch(color=colour, label=name) for name, colour in _SHADES.items()),
+        Patch(fill=False, color=_ZOOM, label="the zoom, on the right"),
+    ]
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
