@@ -12,6 +12,8 @@ from streamwsf.io.chunk import Chunk, Layout, Recording
 
 _Array = NDArray[np.float64]
 
+DEMO_SEED = 0
+
 _FS = 250
 LAYOUT = Layout(float(_FS), ("ECG", "PPG", "RESP"), ("mV", "a.u.", "a.u."))
 

@@ -13,7 +13,7 @@ from streamwsf.engine.settings import CRITERIA, MAX_COMPONENTS, PROFILES
 from streamwsf.errors import InputError, SettingError
 from streamwsf.io.beats import HEART
 from streamwsf.io.curve import ClientKeys, ServerKeys
-from streamwsf.io.files.labels import CARDIAC, MOTION, split_request
+from streamwsf.io.files.labels import CARDIAC, MOTION, any_case, split_request
 from streamwsf.io.sources import Address
 from streamwsf.service.names import split_name
 from streamwsf.service.toml_file import BACKSLASH_REMEDY, read_toml
@@ -58,7 +58,7 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             raise InputError("`server_key` (--server-key) is for a zmq: source. Leave it out")
         if (self.profile or "").lower() == MOTION:
             raise InputError("Motion is a reference, and never a whole source's profile. Name it as CHANNEL:motion")
-        tuning = {_choice("profile", profile, PROFILES): values for profile, values in self.tuning.items()}
+        tuning = {any_case("profile", profile, PROFILES): values for profile, values in self.tuning.items()}
         if len(tuning) < len(self.tuning):
             raise InputError("Two `tuning` tables are for the same profile. Join them")
         msgspec.structs.force_setattr(self, "tuning", tuning)
@@ -238,10 +238,7 @@ def load_config(path: Path, overrides: Mapping[str, Any]) -> Config:
 
 
 def _choice(what: str, value: str | None, choices: Collection[str]) -> str | None:
-    """The choice that `value` spells, in any case."""
-    if value is not None and value.lower() not in choices:
-        raise InputError(f"There is no {what} {value!r}. Choose from {', '.join(choices)}")
-    return value and value.lower()
+    return None if value is None else any_case(what, value, choices)
 
 
 def _explain(problem: str) -> str:

@@ -23,7 +23,6 @@ log = logging.getLogger(__name__)
 
 _NAME = "demo"
 _CONFIG = SourceConfig(_NAME, one_patient=True)
-_SEED = 0
 _ENDPOINT = "tcp://127.0.0.1:5556"
 
 
@@ -33,7 +32,7 @@ class _ChannelScore:
     def __init__(self, channel: str) -> None:
         self._column = simulator.LAYOUT.channels.index(channel)
         # Each channel has its own delay, so each replays the patient at its own pace.
-        self._patient = simulator.simulate(_SEED)
+        self._patient = simulator.simulate(simulator.DEMO_SEED)
         self._truth = ChunkQueue(simulator.LAYOUT)
         self._count = 0
         self._sums = np.zeros(3)
@@ -74,7 +73,7 @@ class Score(Sink):
 
 
 def demo_pipeline(seconds: float | None, sinks: Sequence[Sink], clock: Callable[[], float]) -> Pipeline:
-    source = Playback(simulator.noisy_recording(_SEED, seconds), clock)
+    source = Playback(simulator.noisy_recording(simulator.DEMO_SEED, seconds), clock)
     return Pipeline(_CONFIG, source, Events(_NAME), sinks)
 
 

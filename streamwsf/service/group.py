@@ -17,11 +17,12 @@ from streamwsf.io.chunk import Chunk, ChunkQueue, Layout
 from streamwsf.service.beats import BeatRows
 from streamwsf.service.engines import Ready
 from streamwsf.service.names import heart_name
-from streamwsf.service.sinks import HEART_FIELDS, MODEL_FIELDS, AnyOutput, HeartOutput, Output
+from streamwsf.service.sinks import HEART_FIELDS, MODEL_FIELDS, SHAPE_EVERY_S, AnyOutput, HeartOutput, Output
 
 _CONTENT = {"ecg": "ECG", "ppg": "PPG", "resp": "Respiration"}
 _UNITS = {"order": "harmonics", "rate": "1/min", "quality": "", "state": ""}
 _NO_SIGNAL = {"order": 0.0, "rate": math.nan, "quality": 0.0, "state": float(State.NO_SIGNAL)}
+_SHAPES_LAST_S = 0.55 * SHAPE_EVERY_S
 
 ShapeOf = Callable[[str], WaveShape]
 
@@ -142,11 +143,17 @@ class ChannelGroup(Group):
         delay = (plan.ahead_hops + 1) * plan.hop - 1
         super().__init__(kept, columns, model, columns if plan.profile.anchored else (), plan.hop, delay)
 
+    def begin(self, first_sample: int = 0) -> None:
+        super().begin(first_sample)
+        self._shapes: dict[str, WaveShape] | None = None
+        self._shapes_age = 0  # In samples.
+
     def give(self, ready: Ready, shape_of: ShapeOf | None) -> Output | None:
         blocks = self._results(ready)
         if not len(blocks[0]):
             return None
         raw = self._held.pop(len(blocks[0]))
+        self._shapes_age += len(raw)
         for block in blocks if self._pace != 1 else ():
             for part in (block, *(block.components if self._parts else ())):
                 part.rate[:] *= self._pace
@@ -175,11 +182,17 @@ class ChannelGroup(Group):
         return Output(self._name, raw, denoised, model, source=self._source)
 
     def _wave_shapes(self, shape_of: ShapeOf) -> dict[str, WaveShape]:
-        shapes, pace = {label: shape_of(label) for label in self._layout.channels}, self._pace
-        return {
-            label: replace(shape, ridge_hz=shape.ridge_hz * pace, frequencies_hz=shape.frequencies_hz * pace)
-            for label, shape in shapes.items()
-        }
+        """Each sink asks about once a second, by a timer of its own, so they share what was computed lately."""
+        if self._shapes is None or self._shapes_age >= _SHAPES_LAST_S * self._layout.fs:
+            shapes, pace = {label: shape_of(label) for label in self._layout.channels}, self._pace
+            self._shapes_age, self._shapes = (
+                0,
+                {
+                    label: replace(shape, ridge_hz=shape.ridge_hz * pace, frequencies_hz=shape.frequencies_hz * pace)
+                    for label, shape in shapes.items()
+                },
+            )
+        return self._shapes
 
 
 class HeartGroup(Group):

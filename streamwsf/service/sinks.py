@@ -36,7 +36,7 @@ class Output:
     blocks: tuple[Block, ...] = ()
     """Each channel's engine output for those samples."""
     wave_shapes: Callable[[], dict[str, WaveShape]] | None = None
-    """Computes each channel's current shape, if called before `write` returns. None when there is no current one."""
+    """Gives each channel's shape, up to half a second old, if called before `write` returns. None if there is none."""
     engine_s: float = 0.0
     hops: int = 0
     """The engines took `engine_s` for this many hops."""

@@ -10,7 +10,9 @@ import zmq
 from streamwsf import State, Subscriber
 from streamwsf.cli import main
 from streamwsf.cli.status import show_status
-from streamwsf.io.chunk import Chunk, Layout
+from streamwsf.io.chunk import Chunk, Layout, join
+from streamwsf.io.files import read_file
+from streamwsf.io.simulator import noisy_recording
 from streamwsf.service.readings import Readings
 from streamwsf.service.sinks import Output
 
@@ -31,7 +33,7 @@ def test_help_loads_nothing_heavy(python):
         ("run ecg.csv --fs 10", "10"),
         ("run ecg.csv --fs -1", "fs"),
         ("run ecg.csv --fs 250 --channel V1", "Channels: 'II'"),
-        ("run ecg.csv --fs 250 --profile eeg", "Choose from"),
+        ("run ecg.csv --fs 250 --profile eeg", "Choose one of ecg"),
         ("run ecg.csv --fs 250 --zmq 5556", "tcp://"),
         ("run --config absent.toml", "Cannot read absent.toml"),
         ("run --config absent.toml --fs 250", "Set fs there"),
@@ -43,6 +45,10 @@ def test_help_loads_nothing_heavy(python):
         ("run lsl:bed --start 5", "this source is live"),
         ("replay ecg.csv --fs 250 --speed 0", "from 0.1 to 100"),
         ("replay ecg.csv --fs 250 --speed nan", "from 0.1 to 100"),
+        ("demo --save ecg.csv", "never replaces"),
+        ("demo --save try.edf", "with .csv"),
+        ("demo --save nowhere/try.csv", "folder that exists"),
+        ("demo --save try.csv --seconds inf", "a day at most"),
         ("demo --seconds 0", "more than 0"),
         ("run a\x1b[2J.csv", r"a\x1b[2J.csv"),
     ],
@@ -100,12 +106,24 @@ def test_replay_starts_where_it_is_told_and_goes_at_its_speed(tmp_path, python, 
     assert last.samples[0, 0] - first.samples[0, 0] == pytest.approx(100 * (last.times[0] - first.times[0]))
 
 
+def test_the_demo_saves_a_recording_that_denoise_needs_no_flags_for(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["demo", "--save", "monitor.csv", "--seconds", "20"]) == 0
+    saved, expected = join(list(read_file(tmp_path / "monitor.csv"))), join(list(noisy_recording(0, 20)))
+    assert saved.layout == expected.layout
+    np.testing.assert_allclose(saved.samples, expected.samples, atol=1e-4)
+    assert main(["denoise", "monitor.csv", "-o", "clean.csv"]) == 0
+    rate = re.search(r"ECG .* ([\d.]+)/min", capsys.readouterr().out)[1]
+    assert float(rate) == pytest.approx(72, rel=0.05)  # The simulated rate drifts by that much.
+
+
 def test_the_demo_publishes_and_reports_each_channel(capsys):
     assert main(["demo", "--seconds", "1"]) == 0
     out, log = capsys.readouterr()
     assert re.findall(r"(\w+) +-?[\d.]+ dB before, +-?[\d.]+ dB after", out) == ["ECG", "PPG", "RESP"]
     assert "ZeroMQ at tcp://127.0.0.1:" in log
     assert "demo-resp-denoised" in log
+    assert "demo-heart-model" in log
 
 
 @pytest.mark.parametrize("terminal", [True, False])

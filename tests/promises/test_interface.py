@@ -37,7 +37,7 @@ FLAGS = {
     "analyze": "band-hz channel components criterion csv fs json method order plot profile seconds start "
     "wang-c window-s",
     "dashboard": "listen server-key zmq-key",
-    "demo": "dashboard no-dashboard seconds",
+    "demo": "dashboard no-dashboard save seconds",
     "denoise": f"{ENGINE} beats output overwrite plot zoom",
     "replay": "channel fs lan lsl name seconds speed start zmq zmq-allow zmq-key",
     "run": f"{ENGINE} also config dashboard lan lsl name record seconds server-key start zmq zmq-allow zmq-key",

@@ -41,7 +41,7 @@ def test_tuning_reaches_its_own_profile_only():
         (SOURCE + "zmq = 'x'", "`zmq`. The keys here are input"),
         (SOURCE + "tuning.ecg.delay = 1", "`delay`. Did you mean `delay_s`"),
         (SOURCE + "tuning.eeg.delay_s = 1", "no profile 'eeg'"),
-        (SOURCE + "criterion = 'aic'", "'aic'. Choose from .*gcv"),
+        (SOURCE + "criterion = 'aic'", "'aic'. Choose one of .*gcv"),
         (SOURCE + "fs = nan", "fs"),
         (SOURCE + "fs = '250'", "fs"),
         (SOURCE + "tuning.ecg.hop_s = 1\ntuning.ECG.hop_s = 1", "same profile"),

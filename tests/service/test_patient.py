@@ -107,6 +107,21 @@ def test_a_sink_gets_every_sample_of_the_heart_and_the_channels_that_it_rests_on
         assert bool(heart.witnesses) == (heart.model.samples[-1, 3] == State.LOCKED)
 
 
+def test_sinks_that_ask_for_the_wave_shapes_at_different_hops_share_them(monkeypatch):
+    computed, wave_shape, orders = [], Monitor.wave_shape, []
+    monkeypatch.setattr(Monitor, "wave_shape", lambda *arguments: computed.append(1) or wave_shape(*arguments))
+    bed, hops = Bed("II"), iter(range(1000))
+
+    def write(output):
+        if output.wave_shapes is not None and next(hops) % 10 in (0, 3):
+            orders.append(output.wave_shapes()["II"].order)
+
+    bed.write = write
+    bed.play(PATIENT[: 20 * FS], packet=12)
+    assert len(computed) == pytest.approx(len(orders) / 2, abs=1)
+    assert orders[0] == 0 < orders[-1]
+
+
 def test_on_lsl_the_heart_is_moved_onto_our_clock(bed):
     np.testing.assert_allclose(bed.on_lsl.all("bed-heart", "beats").times[-30:], TRUE[-30:], rtol=0, atol=0.02)
     np.testing.assert_allclose(bed.on_lsl.all("bed-heart", "model").times[-1], SECONDS, atol=0.02)

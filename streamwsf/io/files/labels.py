@@ -1,9 +1,9 @@
 """What a channel's label says, and which channels a request names."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
-from streamwsf.engine.settings import PROFILES
+from streamwsf.engine.settings import PROFILES, choice
 from streamwsf.errors import InputError
 
 MOTION = "motion"
@@ -45,6 +45,11 @@ def profile_of(label: str, one_patient: bool = False) -> str | None:
     patterns = [(MOTION, _MOTION), *_SIGNALS.items(), ("ppg", _PRESSURE)] if one_patient else list(_SIGNALS.items())
     parts = reversed(label.split("/"))
     return next((profile for part in parts for profile, pattern in patterns if pattern.search(part)), None)
+
+
+def any_case(what: str, value: str, names: Collection[str]) -> str:
+    """The profile or the criterion that a user's `value` spells."""
+    return choice(what, value.lower() if value.lower() in names else value, tuple(names))
 
 
 def split_request(request: str) -> tuple[str, str | None]:

@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from streamwsf.engine.settings import PROFILES, choice, positive
+from streamwsf.engine.settings import PROFILES, positive
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Layout
 from streamwsf.io.clock_time import ClockTime
 from streamwsf.io.events import Events
 from streamwsf.io.files import read_file
+from streamwsf.io.files.labels import any_case
 from streamwsf.service.channels import choose_channels
 from streamwsf.service.clock.timeline import MAX_GAP_S, Timeline
 
@@ -77,7 +78,7 @@ def _choose(layout: Layout, channel: str | None, profile: str | None, has_band: 
     """As for a live run, but only the first channel, and a band makes a channel of no known kind `generic`."""
     requests = () if channel is None else (channel,)
     if profile is not None:
-        profile = choice("profile", profile.lower(), tuple(PROFILES))
+        profile = any_case("profile", profile, PROFILES)
     try:
         groups = choose_channels(layout, requests, profile)
     except InputError:
