@@ -31,7 +31,7 @@ class Events:
 
     def of_part(self, part: str) -> "Events":
         """For one of the source's streams. They are logged under both names, and counted with the source's."""
-        events = Events(f"{self.name} ({part})", self._repeat_s, self._heard)
+        events = Events(self.name if part == self.name else f"{self.name} ({part})", self._repeat_s, self._heard)
         events.counts = self.counts
         return events
 
