@@ -7,7 +7,7 @@ COMPILE_SMOOTH := $(BIN)/python -c 'import streamwsf; streamwsf.Denoiser(250, "g
 # The engine is compiled first, so that the workers do not each do it.
 PYTEST := { $(COMPILE) & $(COMPILE_SMOOTH); wait; } && $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
-.PHONY: demo test test-benchmarks test-install test-training lint
+.PHONY: demo test test-benchmarks test-install test-oldest test-training lint
 
 demo: .venv/has-core
 	$(BIN)/streamwsf demo --seconds 60
@@ -20,6 +20,11 @@ test-benchmarks: .venv/has-test
 
 test-training: .venv/has-dev
 	$(BIN)/python -m pytest tests/training
+
+# The other targets run on the newest Numba. This one is too old for dsp/compiling/, and so takes the public way.
+test-oldest: .venv/has-test
+	$(BIN)/pip install --disable-pip-version-check --quiet --no-warn-conflicts --upgrade --target .venv/oldest 'numba==0.61.0'
+	PYTHONPATH=.venv/oldest $(BIN)/python -m pytest tests/engine/test_gate.py tests/dsp --ignore tests/dsp/test_jit.py
 
 test-install: .venv/has-dev
 	$(BIN)/python tests/install.py

@@ -1,9 +1,14 @@
+import gc
 import importlib.util
 import sys
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from streamwsf.dsp import jit
+from streamwsf.dsp.compiling import folder, progress
 
 
 @pytest.fixture
@@ -13,15 +18,15 @@ def start(tmp_path, monkeypatch):
     (tmp_path / "small.py").write_text("def double(x):\n    return 2 * x\n")
 
     def run(value=21):
-        spec = importlib.util.spec_from_file_location("small", tmp_path / "small.py")
+        spec = importlib.util.spec_from_file_location("streamwsf.small", tmp_path / "small.py")
         spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-        monkeypatch.setitem(sys.modules, "small", module)
+        monkeypatch.setitem(sys.modules, "streamwsf.small", module)
         double = jit.compiled(module.double)
         assert double(value) == 2 * value
         return bool(double.stats.cache_hits)
 
     yield run
-    jit._cache_folder.cache_clear()
+    folder.cache_folder.cache_clear()
 
 
 def with_a_hole(data):
@@ -61,3 +66,30 @@ def test_a_cache_that_cannot_be_written_is_only_a_warning(start, tmp_path, caplo
     file.mkdir()
     assert not start()
     assert "Cannot keep compiled code" in caplog.text
+
+
+def cut(x, out, row, start, stop):
+    x[row, row] = 7
+    piece, rows = x[row, start:stop], x[start:stop]
+    out[0], out[1], out[2], out[3] = len(piece), rows.size, len(x[row][:stop]), x[row][start:].size
+    for i in range(len(piece)):
+        out[4 + i] = piece[i] + rows[i, -1]
+
+
+@given(row=st.integers(-5, 4), start=st.integers(-8, 8), stop=st.integers(-8, 8))
+def test_a_kernel_indexes_and_slices_as_numpy_does(row, start, stop):
+    results = []
+    for function in (cut, jit.compiled(cut)):
+        x, out = np.arange(25.0).reshape(5, 5), np.zeros(9)
+        function(x, out, row, start, stop)
+        results.append(np.r_[x.ravel(), out])
+    np.testing.assert_array_equal(*results)
+
+
+def test_watchers_hear_of_a_compile_and_not_of_a_load(start, monkeypatch):
+    monkeypatch.setattr(progress, "watchers", [(heard := []).append])
+    start()
+    assert heard == [0, None]
+    assert gc.isenabled()
+    start()
+    assert heard == [0, None]
