@@ -159,3 +159,9 @@ def vertex(before: float, middle: float, after: float) -> float:
     """How far the top of the parabola through three values lies from the middle one, up to half a step."""
     bend = 2.0 * middle - before - after
     return clip(0.5 * (after - before) / bend, -0.5, 0.5) if bend > 0.0 else 0.0
+
+
+@kernel
+def finite(value: float) -> bool:
+    """In place of `math.isfinite`, which subtracts a value from itself: for a sum, that may be optimised away."""
+    return abs(value) < math.inf

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
-
-from streamwsf.dsp.basics import clip
+from streamwsf.dsp.basics import clip, finite
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.dsp.records import Record
 from streamwsf.engine.stream import CLEAN, FAULT, MISSING, OFFSET, SOUND, STUCK, Stream
@@ -41,7 +39,7 @@ def take_hop(seen: Input, s: Stream, tape: Floats, samples: Floats) -> None:
     start = s.length - s.hop
     for i in range(s.hop):
         fault = MISSING
-        if math.isfinite(samples[i]):
+        if finite(samples[i]):
             value = clip(samples[i], -LARGEST, LARGEST)
             fault = _judge(seen, s, tape, start + i, value)
         if fault == SOUND:

@@ -1,9 +1,8 @@
 """The gate: a small network that says how much of each band of the residual is the patient's own.
 
 It only scales what the Wiener gains have kept, each band by 0 to 1, so nothing can appear that was not there. Whatever
-it says, a floor holds it open where a beat may be that the model lacks, where the rhythm is unknown, where
-the residual repeats with the beats, and on a signal in
-which the witness hears no noise.
+it says, a floor holds it open where a beat may be that the model lacks, where the rhythm is unknown, where the residual
+repeats with the beats, and on a signal in which the witness hears no noise.
 """
 
 from __future__ import annotations
@@ -35,6 +34,10 @@ SUSPECT = (0.03, 0.15)  # the witness's chance of a beat where none is believed
 PAUSE = (1.25, 1.5)  # periods between two beats: the pause after an ectopic beat shows it, even if nothing else does
 REFRACTORY_FRAMES = (5.0, 7.0)  # no beat hides this close to another
 
+PER_NEPER = 0.4  # a level rises by this when a power grows by e
+ALONE = 10.0  # a level above any
+ALLOWANCE = 10.0  # what the heart leaves in one lead's residual, over what it leaves in another's
+
 
 class Gate(Record):
     network: Network
@@ -43,6 +46,8 @@ class Gate(Record):
     features: Annotated[Floats, KEPT, FEATURES]  # frame n is in row n % KEPT
     floors: Annotated[Floats, KEPT, PARTS]
     gains: Annotated[Floats, KEPT, PARTS]
+    coming: Annotated[Floats, BANDS]  # the residual's level over the next hop
+    elsewhere: Annotated[Floats, BANDS]  # the lowest that is coming in another lead of this heart
 
 
 class Usual(NamedTuple):
@@ -59,6 +64,7 @@ class Usual(NamedTuple):
 def prepare(g: Gate, s: Stream, weights: Weights) -> None:
     network.prepare(g.network, weights)
     g.step = s.fs / FRAME_HZ
+    g.coming[:] = g.elsewhere[:] = ALONE
 
 
 @kernel
@@ -93,10 +99,20 @@ def decide(
             copy(work[f], g.features[row])
         network.run(g.network, weights, work, count)
         for f in range(count):
-            row = (g.frames + f) % KEPT
-            for part in range(PARTS):
-                g.gains[row, part] = 1.0 - (1.0 - g.floors[row, part]) * (1.0 - chance(g.network.state[f, part]))
+            _set_gains(g, (g.frames + f) % KEPT, g.network.state[f], heart.known)
         g.frames += count
+
+
+@kernel
+def _set_gains(g: Gate, row: int, said: Floats, known: bool) -> None:
+    """The heart is in every lead, so what one residual has far more of than another is noise."""
+    levels, most = g.features[row], 0.0
+    for part in range(PARTS):
+        own = most  # what the bands add in being put together goes with the most open of them
+        if part < BANDS:
+            own = ALLOWANCE * math.exp((g.elsewhere[part] - levels[4 * part]) / PER_NEPER)
+            most, g.coming[part] = max(most, own), max(levels[4 * part], levels[4 * part + 2]) if known else ALONE
+        g.gains[row, part] = 1.0 - (1.0 - g.floors[row, part]) * (1.0 - min(chance(said[part]), own))
 
 
 @kernel
@@ -157,7 +173,7 @@ def _gap(train: Train, last: int) -> float:
 @kernel
 def _level(power: float) -> float:
     """A power, as a share of the shape's, on the scale that the network works in."""
-    return 0.4 * math.log(clip(power, 1e-5, 1e3)) + 1.5
+    return PER_NEPER * math.log(clip(power, 1e-5, 1e3)) + 1.5
 
 
 @kernel

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import math
 
-from streamwsf.dsp.basics import chance, clip
+from streamwsf.dsp.basics import chance, clip, fill
 from streamwsf.dsp.jit import Floats, kernel
+from streamwsf.engine.gate import ALONE
 from streamwsf.engine.hearing import STRIDE
 from streamwsf.engine.state import Engine
 from streamwsf.engine.witness import FIRST_LAG, KEPT, LAGS, newest
@@ -52,6 +53,16 @@ def pool(leads: list[Engine], kinship: Floats, work: Floats) -> None:
                 flag, total = flag + says[j] * leads[j].witness.flag, total + says[j]
                 joint.noise, joint.others = min(joint.noise, leads[j].witness.noise), joint.others + (j != k)
         joint.flag = flag / total
+        _compare_residuals(leads, kinship[k], says, leads[k].gate.elsewhere[:])
+
+
+@kernel
+def _compare_residuals(leads: list[Engine], kinship: Floats, says: Floats, quietest: Floats) -> None:
+    fill(quietest, ALONE)
+    for j in range(len(leads)):
+        if kinship[j, VERDICT] == KIN and says[j] > 1e-6:
+            for band in range(len(quietest)):
+                quietest[band] = min(quietest[band], leads[j].gate.coming[band])
 
 
 @kernel

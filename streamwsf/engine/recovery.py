@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamwsf.dsp import records
-from streamwsf.dsp.basics import dot, mean
+from streamwsf.dsp.basics import dot, finite, mean
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.engine import hum
 from streamwsf.engine.results import OUT_BASELINE, OUT_DENOISED, OUT_MODEL, OUT_QUALITY
@@ -41,7 +41,7 @@ def hum_is_sound(e: Engine) -> bool:
 def output_is_sound(e: Engine, out: Floats) -> bool:
     trace, model = out[OUT_DENOISED], out[OUT_MODEL]
     bounded = dot(trace, trace) + dot(model, model) <= e.stream.hop * (RUNAWAY * e.input.swing) ** 2
-    return bounded and math.isfinite(out[OUT_QUALITY, 0] + mean(out[OUT_BASELINE]))
+    return bounded and finite(out[OUT_QUALITY, 0] + mean(out[OUT_BASELINE]))
 
 
 @kernel
@@ -54,7 +54,7 @@ def state_is_sound(e: Engine) -> bool:
         total += e.spectra[k].stages[-1, 0, 1] + e.spectra[k].scores[0] + e.spectra[k].power + e.tracks[k].frequency
     for k in range(len(e.fits)):
         total += e.fits[k].energy + e.fits[k].moments[0, 0] + e.fits[k].power + e.templates.slots[k].shape.power[0]
-    return math.isfinite(total) and hum_is_sound(e)
+    return finite(total) and hum_is_sound(e)
 
 
 def restart_broken(engines: NDArray[np.void], fresh: NDArray[np.void], tape: Floats) -> int:

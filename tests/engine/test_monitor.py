@@ -197,7 +197,7 @@ def test_other_mistakes_are_refused_with_the_remedy():
     for samples in (np.zeros((4, 100)), np.zeros(4), np.zeros((2, 4, 1))):
         with pytest.raises(InputError, match="4 columns"):
             monitor.process(samples)
-    with pytest.raises(InputError, match="'III' is not a channel"):
+    with pytest.raises(InputError, match="'III' is not a denoised channel"):
         monitor.wave_shape("III")
     with pytest.raises(InputError, match=r"Monitor\.from_bytes"):
         Denoiser.from_bytes(monitor.to_bytes())

@@ -243,7 +243,9 @@ def _judge(
             seen and len(waves) and pulses[h.pulse].verdict == KIN and waves[h.pulse].train.looked_to > beat.time + lag
         ):
             odds -= UNANSWERED * by_pulse * ramp(leads[h.lead].witness.joint.noise, 0.05, 0.4)
-        elif not seen and len(leads) and leads[h.lead].input.faulty <= s.hop:
+        elif not seen and pulses[h.pulse].verdict == STRANGERS:
+            odds = -math.inf
+        elif not seen and len(leads) and (leads[h.lead].input.faulty <= s.hop or s.ended):
             # A channel that never kept time with the leads while they could be read may be a pump, or artefact.
             odds = -math.inf if h.leads_read > PROOF_S * s.fs and pulses[h.pulse].verdict != KIN else odds
             odds = (
