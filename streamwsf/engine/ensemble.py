@@ -133,8 +133,8 @@ class Ensemble:
 
     def wave_shape(self, k: int) -> WaveShape:
         e = self.views[k]
-        locked = e.shown >= 0
-        fit = e.fits[e.shown]
+        locked = e.shown >= 0 or e.carried
+        fit = e.fits[e.templates.main if e.carried else e.shown]
         spectrum = e.spectra[0 if self.plan.profile.anchored else max(e.shown, 0)]
         order = int(fit.order) if locked else 0
         coefficients = fit.coefficients[0, 1 : order + 1] + 1j * fit.coefficients[1, 1 : order + 1]

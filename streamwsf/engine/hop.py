@@ -11,6 +11,7 @@ from streamwsf.dsp.basics import copy, fill, slide
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.engine import (
     baseline,
+    carrying,
     components,
     condition,
     gate,
@@ -75,7 +76,10 @@ def run_anchored(
             if s.profile.gated:
                 _gate(e, tape, weights, bands, work, hop_out)
             chance = rhythm.sureness(e.rhythm, s, time_at(s, s.out + s.hop)) * (1.0 - NOISE_COST * e.witness.noise)
-            sound &= _finish(e, max(chance * _explained(e) ** 0.2, UNLOCKED_QUALITY), tape, hop_out)
+            quality = chance * _explained(e) ** 0.2 * (e.shown >= 0)
+            if s.profile.carried:
+                quality = _carry(e, quality, work, hop_out)
+            sound &= _finish(e, max(quality, UNLOCKED_QUALITY), tape, hop_out)
             given = rows.give(s, hop_out, out[k], written)
         written += given
     return -1 if sound else taken
@@ -221,6 +225,20 @@ def _draw_beats(e: Engine, tape: Floats, scratch: Scratch, work: Floats, out: Fl
 
 
 @kernel
+def _carry(e: Engine, quality: float, work: Floats, out: Floats) -> float:
+    """Where the beats give no rate, give the ridge's. Returns the quality of whichever is given."""
+    c, main = e.carry, e.templates.main
+    carrying.follow(c, e.spectra[0], e.grid, e.stream, e.rhythm.rate, quality, work)
+    if condition.interrupted(e.input, e.stream):
+        carrying.drop(c)
+    e.carried = e.shown < 0 and c.rate > 0.0 and main >= 0 and e.fits[main].order > 0
+    if e.carried:
+        fill(out[OUT_RATE], c.rate)
+        fill(out[OUT_ORDER], e.fits[main].order)
+    return c.quality if e.carried else quality
+
+
+@kernel
 def _follow_components(e: Engine, tape: Floats, cosines: Floats, scratch: Scratch, work: Floats, out: Floats) -> None:
     s, tracks, fits = e.stream, e.tracks[:], e.fits[:]
     components.follow(
@@ -265,7 +283,7 @@ def _finish(e: Engine, quality: float, tape: Floats, out: Floats) -> bool:
         e.warming = True
     elif e.shown >= 0 or s.now - e.input.sound_since > WARMUP_LOSSES * s.profile.lost_s * s.fs:
         e.warming = False
-    if e.shown < 0:
+    if e.shown < 0 and not e.carried:
         above_noise = max(1.0 - e.bank.white / e.trend.signal_power, 0.0) if e.trend.signal_power > 0.0 else 0.0
         state, quality = WARMUP if e.warming else NO_RHYTHM, UNLOCKED_QUALITY * above_noise
     rows.describe(s, tape, state, quality, out)

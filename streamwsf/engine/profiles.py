@@ -42,6 +42,8 @@ class Profile:
     """Whether a cycle is a brief complex of fixed duration with quiet between, or a wave that stretches with it."""
     invertible: bool = False
     """Whether devices give it either way up, so that its peak may be the signal's lowest point."""
+    carried: bool = False
+    """Whether the ridge carries the rate through motion that hides the cycles."""
     witness_hz: float = 0.0
     """The sample rate at which the witness listens. It speaks at every fourth sample. Its weights depend on this."""
     witness_above_hz: tuple[float, float] = (0.0, 0.0)
@@ -171,6 +173,7 @@ PPG = Profile(
     flat_s=2.5,
     lost_s=3.5,
     invertible=True,
+    carried=True,
     benefit=0.2,
     early_by_ridge=5.0,
     small=5.0,
@@ -206,6 +209,7 @@ RESP = replace(
     flat_s=20.0,
     lost_s=10.0,
     invertible=False,
+    carried=False,
     benefit=1.6,
     early_by_ridge=1.5,
     small=12.0,

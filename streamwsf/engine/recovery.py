@@ -23,7 +23,7 @@ RUNAWAY = 1000.0  # times the input's swing
 # The records that start again together, because each refers to the others.
 STEPS = {
     "hum canceller": ("hum",),
-    "STFT": ("spectra",),
+    "STFT": ("spectra", "carry"),
     "witness": ("witness",),
     "phase lock": ("matcher", "templates", "train", "rhythm", "peaks", "pen", "tracks", "fits", "shown"),
     "baseline": ("trend",),

@@ -22,6 +22,7 @@ from streamwsf.engine.beats.peaks import Peaks
 from streamwsf.engine.beats.rhythm import Rhythm
 from streamwsf.engine.beats.templates import MAX_SHAPES, Templates
 from streamwsf.engine.beats.train import Train
+from streamwsf.engine.carrying import Carry
 from streamwsf.engine.condition import Input
 from streamwsf.engine.fitting import Fit
 from streamwsf.engine.gate import Gate
@@ -45,6 +46,7 @@ class Engine(Record):
     templates: Templates
     train: Train
     rhythm: Rhythm
+    carry: Carry
     peaks: Peaks
     pen: Pen
     tracks: Annotated[list[Track], MAX_COMPONENTS]
@@ -53,6 +55,7 @@ class Engine(Record):
     bank: Bank
     gate: Gate
     shown: int  # the fit that the output describes; −1 unless locked
+    carried: bool  # no cycle is drawn, and the rate is the ridge's
     warming: bool
     quality: float  # of the last hop
     unsound: bool  # some step must be started again

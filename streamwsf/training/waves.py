@@ -45,7 +45,7 @@ class _Waves:
             scene = beatless(np.zeros(length), np.nan)
         elif chance < 0.48:  # they come back after a long pause
             scene = scene.spliced(
-                beatless(np.full(length, np.quantile(scene.x, 0.1)), np.nan), 0, rng.integers(length * 3 // 4)
+                beatless(np.full(length, np.quantile(scene.x, 0.1)), np.nan), 0, int(rng.integers(length * 3 // 4))
             )
         elif chance < 0.5:
             return beatless(_idling(rng, length), np.nan)
@@ -127,7 +127,7 @@ class Breaths(_Waves):
                 x = recording.resampled(FS / self.slower, [recording.channels.index("RESP")])[:, 0]
                 beats = recording.beats * (FS / self.slower / recording.fs)
                 known = 1.0 * ((np.arange(len(x)) > beats[0]) & (np.arange(len(x)) < beats[-1]))
-                self.scenes.append(Scene(x, beats, np.zeros(len(beats)), known, np.ones(len(x))))
+                self.scenes.append(Scene(x, beats.astype(float), np.zeros(len(beats)), known, np.ones(len(x))))
         if not self.scenes:
             raise InputError(f"{folder} must hold records of PhysioNet's bidmc, with their breath annotations.")
 

@@ -166,6 +166,19 @@ def test_a_pulseless_finger_that_is_moved_gives_no_rate(seed):
     assert not out.locked[28 * FS :].any()
 
 
+def test_the_ridge_carries_a_pulses_rate_through_motion_and_never_confidently():
+    times = np.arange(120 * FS) / FS
+    beats = beat_times(lambda t: np.interp(t, [20, 120], [80, 130]), 120, spread=0.01)
+    pulse = waves(beats, PULSE, FS, 120, stretch=True)
+    motion = 1.2 * np.sin(2 * np.pi * 2.9 * times) + band_noise(len(times), FS, 0.4, 5)
+    out = denoise(noisy(pulse + pulse.std() * (times > 20) * motion), FS, "ppg")
+    late, true = out.during(40, 118), np.interp(times - 4, [20, 120], [80, 130])
+    assert np.mean(np.abs(out.rate[late] - true[late]) < 6) > 0.8
+    carried = out.locked & (out.amplitude == 0)
+    assert carried[late].mean() > 0.3
+    assert np.median(out.quality[carried]) <= 0.6
+
+
 def test_a_probe_that_is_off_gives_no_rate():
     carrier = np.resize(
         np.tile([1.0, 1, 1, -1, -1], 10) + 0.1 * np.random.default_rng(0).standard_normal(50), len(TIMES)

@@ -119,6 +119,8 @@ def step(
     rate, quality = (r.rate, rhythm.sureness(r, s, shown_to)) if r.locked else (math.nan, 0.0)
     if len(paces) and by_leads < STEADY:
         rate, quality = _on_wrist(paces[0], waves[h.pulse], rate, quality, by_pulse)
+    elif not len(leads) and not r.locked and waves[h.pulse].carried:
+        rate, quality = waves[h.pulse].carry.rate, waves[h.pulse].carry.quality
     _describe(h, leads, waves, rate, quality, out)
 
 

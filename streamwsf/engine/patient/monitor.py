@@ -122,7 +122,8 @@ class Monitor:
                 for name, ok in zip(self._names["ecg"], kin & (self._leads["input"]["faulty"] == 0), strict=True)
                 if ok
             ]
-        if (h.rhythm.locked and h.by_pulse > 0.25) or (not names and (self._paces["rate"] > 0).any()):
+        by_ridge = (self._paces["rate"] > 0).any() or (not len(self._leads) and self._waves["carried"][h.pulse])
+        if (h.rhythm.locked and h.by_pulse > 0.25) or (not names and by_ridge):
             names.append(self._names["ppg"][h.pulse])
         return tuple(names)
 

@@ -11,8 +11,8 @@ from typing import Annotated
 
 import numpy as np
 
-from streamwsf.dsp import design, stft
-from streamwsf.dsp.basics import biquads, chance, clip, copy, dot, fill, follow, mean, ramp, slide
+from streamwsf.dsp import design, ridge, stft
+from streamwsf.dsp.basics import biquads, chance, clip, dot, fill, follow, mean, multiply, ramp, slide
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.dsp.records import Record
 
@@ -196,21 +196,15 @@ def _track(pace: Pace, listeners: list[Listener], seconds: float) -> None:
     for k in range(BINS):
         column[k] /= 1.0 + SUPPRESSION * motion[k]
     _scale_to_top(column)
-    copy(work, belief)
-    spread, total, best = min(0.5 * DRIFT**2 * seconds, 0.3), 0.0, 0
+    ridge.drift(belief, 0.5 * DRIFT**2 * seconds)
     for k in range(BINS):
-        prior = work[k] + spread * (work[max(k - 1, 0)] + work[min(k + 1, BINS - 1)] - 2.0 * work[k]) + JUMP * seconds
-        belief[k] = prior * (column[k] + UNSEEN + HIDDEN * min(4.0 * motion[k], 1.0)) ** seconds
-        total, best = total + belief[k], k if belief[k] > belief[best] else best
-    mass = moment = near = everywhere = 0.0
-    for k in range(BINS):
-        belief[k] /= total
-        everywhere += column[k]
-        if abs(k - best) <= NEAR:
-            mass, moment, near = mass + belief[k], moment + belief[k] * k, near + column[k]
-    slow = seconds / FIT_S
-    pace.clarity += slow * (near / (everywhere + 1e-300) - pace.clarity)
+        belief[k] = (belief[k] + JUMP * seconds) * (column[k] + UNSEEN + HIDDEN * min(4.0 * motion[k], 1.0)) ** seconds
+    multiply(belief, 1.0 / (BINS * mean(belief)))
+    mass, centre = ridge.likeliest(belief, NEAR)
+    best, slow = int(centre + 0.5), seconds / FIT_S
+    near = column[max(best - NEAR, 0) : best + NEAR + 1]
+    pace.clarity += slow * (len(near) * mean(near) / (BINS * mean(column) + 1e-300) - pace.clarity)
     pace.crowding += 4.0 * slow * (motion[best] - pace.crowding)
     pace.quality = mass * chance(14.0 * (pace.clarity - 0.3))
-    pace.rate = SLOWEST + moment / mass if pace.heard_s > SETTLE_S and pace.quality > 0.1 else math.nan
+    pace.rate = SLOWEST + centre if pace.heard_s > SETTLE_S and pace.quality > 0.1 else math.nan
     pace.moving = pace.breadth < CADENCE
