@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from streamwsf.engine.denoiser import Denoiser
+    from streamwsf.engine.denoiser import Denoiser, denoise
     from streamwsf.engine.patient.monitor import Monitor
     from streamwsf.engine.results import Beats, Block, Component, Heart, Reading, State, WaveShape
     from streamwsf.errors import InputError
@@ -30,6 +30,7 @@ __all__ = [
     "Subscriber",
     "WaveShape",
     "analyze",
+    "denoise",
 ]
 
 # Imported on first use, so that the command line answers --help without loading Numba.
@@ -49,6 +50,7 @@ _HOMES = {
     "Subscriber": "io.subscriber",
     "WaveShape": "engine.results",
     "analyze": "offline.analysis",
+    "denoise": "engine.denoiser",
 }
 
 

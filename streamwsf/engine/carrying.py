@@ -10,7 +10,7 @@ import math
 from typing import Annotated
 
 from streamwsf.dsp import ridge
-from streamwsf.dsp.basics import fill, multiply
+from streamwsf.dsp.basics import fill, mean, multiply
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.dsp.records import Record
 from streamwsf.engine.spectrum import Grid, Spectrum
@@ -50,7 +50,7 @@ def follow(c: Carry, spectrum: Spectrum, grid: Grid, s: Stream, rate: float, qua
     if c.alive > FORGOTTEN and HIDING[0] * c.power < spectrum.power < HIDING[1] * c.power:
         ridge.drift(belief, 0.5 * (DRIFT / STEP) ** 2 * seconds)
         _whiten(spectrum, grid, work[0], work[1])
-        _weigh(c, work[1], _per_hz(grid) / 60.0, seconds, s)
+        _weigh(c, work[1], grid, s)
     else:
         drop(c)
     if quality > SURE:
@@ -59,16 +59,14 @@ def follow(c: Carry, spectrum: Spectrum, grid: Grid, s: Stream, rate: float, qua
         for k in range(RATES):
             bell = math.exp(-0.5 * ((SLOWEST + STEP * k - rate) / SEED_WIDTH) ** 2)
             belief[k] += pace * (bell * STEP / (SEED_WIDTH * math.sqrt(2.0 * math.pi)) - belief[k])
-        c.alive += pace * (1.0 - c.alive)
+        c.alive = RATES * mean(belief)
     elif c.echo_s > 0.0:
         c.echo_s -= seconds
         multiply(belief, min(UNPROVEN / (c.alive + 1e-300), 1.0))
         c.alive = min(c.alive, UNPROVEN)
     mass, centre = ridge.likeliest(belief, NEAR)
-    c.rate, c.quality = (
-        (SLOWEST + STEP * centre) * (mass > (SHOWN[0] if c.rate else SHOWN[1])) * (quality <= SURE),
-        BEST_QUALITY * mass,
-    )
+    shown = quality <= SURE and mass > (SHOWN[0] if c.rate else SHOWN[1])
+    c.rate, c.quality = (SLOWEST + STEP * centre) * shown, BEST_QUALITY * mass
 
 
 @kernel
@@ -83,7 +81,7 @@ def _whiten(spectrum: Spectrum, grid: Grid, sizes: Floats, out: Floats) -> None:
     re, im = spectrum.stages[-1, 0], spectrum.stages[-1, 1]
     for k in range(grid.bins):
         sizes[k] = math.sqrt(re[k] * re[k] + im[k] * im[k])
-    lowest = int(SLOWEST / 60.0 * _per_hz(grid))
+    lowest = min(int(SLOWEST / 60.0 * _per_hz(grid)), grid.bins - 1)
     for k in range(lowest, min(int(grid.places[-1]) + 2, grid.bins)):
         total = 1e-150
         for offset in range(1 - BROAD, BROAD):
@@ -97,17 +95,16 @@ def _per_hz(grid: Grid) -> float:
 
 
 @kernel
-def _weigh(c: Carry, whitened: Floats, bins_per_rate: float, seconds: float, s: Stream) -> None:
+def _weigh(c: Carry, whitened: Floats, grid: Grid, s: Stream) -> None:
     """Multiply each rate by the likelihood of a line there, against none anywhere."""
-    belief, kept, total = c.belief[:], 1.0 - STOPS * seconds, 0.0
+    belief, kept, say = c.belief[:], 1.0 - STOPS * s.hop / s.fs, s.hop / (s.fs * s.profile.spectrum_s)
     for k in range(RATES):
-        place = (SLOWEST + STEP * k) * bins_per_rate
-        below = int(place)
-        power = min(whitened[below] + (place - below) * (whitened[below + 1] - whitened[below]), PLAIN)
-        belief[k] *= kept * math.exp(
-            (power * LINE / (1.0 + LINE) - math.log(1.0 + LINE)) * seconds / s.profile.spectrum_s
-        )
-        total += belief[k]
-    scale = 1.0 / (total + 1.0 - kept * c.alive)
-    multiply(belief, scale)
-    c.alive = total * scale
+        place = (SLOWEST + STEP * k) / 60.0 * _per_hz(grid)
+        if grid.places[0] <= place <= grid.places[-1]:
+            below = int(place)
+            power = min(whitened[below] + (place - below) * (whitened[below + 1] - whitened[below]), PLAIN)
+            belief[k] *= kept * math.exp(say * (power * LINE / (1.0 + LINE) - math.log(1.0 + LINE)))
+        else:
+            belief[k] = 0.0
+    multiply(belief, 1.0 / (RATES * mean(belief) + 1.0 - kept * c.alive))
+    c.alive = RATES * mean(belief)

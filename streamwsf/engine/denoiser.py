@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from streamwsf.engine import checkpoint
@@ -104,3 +107,9 @@ class Denoiser:
         exact, denoiser._finished = header.layout == denoiser._ensemble.blueprint.layout, header.finished
         denoiser._ensemble.restore(arrays, exact, header.taken, header.finished)
         return denoiser
+
+
+def denoise(x: ArrayLike, fs: float, profile: str = "ecg", **overrides: Any) -> Block:
+    """A whole signal in one call: what a `Denoiser` with these settings gives for it live, as one block."""
+    ensemble = Denoiser(fs, profile, **overrides)._ensemble
+    return Block(0, np.concatenate([ensemble.process(as_samples(x)[None])[0], ensemble.flush()[0]], axis=1))

@@ -79,13 +79,16 @@ def main() -> None:
         sys.exit("--start must be 0 or more, and --seconds 30 or more.")
     try:
         recorded = recordings.read_noises(options.noise) if options.noise else {}
-    except OSError as reason:
-        sys.exit(f"--noise must be a folder with the records ma, em and bw: {reason}")
+    except (OSError, ValueError) as reason:
+        sys.exit(f"--noise must be a folder with the records ma, em and bw, of two channels each: {reason}")
     cases = [(kind, snr_db) for kind, snr_db in CASES if kind in recorded or kind not in recordings.RECORDED_NOISES]
     if options.plot_noise not in [f"{kind}{snr_db}" for kind, snr_db in cases]:
         sys.exit(f"--plot-noise {options.plot_noise} needs --noise.")
-    results, worst, lengths_s = defaultdict(lambda: defaultdict(list)), [], []
+    groups = {patients: defaultdict(lambda: defaultdict(list)) for patients in recordings.PATIENTS}
+    names, worst, lengths_s = defaultdict(list), [], []
     for record in usable_records(options):
+        results = groups[patients := recordings.PATIENTS[record.name in recordings.FITTED]]
+        names[patients].append(record.name)
         lengths_s.append(len(record.clean) / record.fs)
         for kind, snr_db in cases:
             noisy = recordings.noisy(record, kind, snr_db, recorded)
@@ -97,9 +100,11 @@ def main() -> None:
                     worst.append(stretches.worst_stretch(record, kind, snr_db, noisy, denoised))
     if not lengths_s:
         sys.exit(f"No usable record in {options.folder}. Each needs its header, its samples and an .atr file.")
-    print(table(results))
+    for patients, results in groups.items():
+        if results:
+            print(f"Records {patients}: {', '.join(names[patients])}.\n\n{table(results)}\n")
     print(
-        f"\nRecords: {len(lengths_s)}, {sum(lengths_s) / 60:.0f} minutes in all, from {options.start:g} s on. "
+        f"Records: {len(lengths_s)}, {sum(lengths_s) / 60:.0f} minutes in all, from {options.start:g} s on. "
         f"The first {scores.SETTLE_S} s and the last {scores.TAIL_S} s of each are not scored.\n"
         "Decibels are the median record's; shares are of all beats or seconds. The worst record is in brackets."
     )

@@ -15,12 +15,10 @@ import numpy as np
 import recordings
 import scores
 import wfdb
+from recordings import FITTED, PATIENTS
 
-from streamwsf import Denoiser
+from streamwsf import denoise
 
-# The MIT-BIH records that the weights were fitted to.
-FITTED = set("101 102 108 109 112 115 116 118 119 122 124 203 205 207 208 209 215 220 230".split())  # noqa: SIM905
-PATIENTS = ("unseen", "fitted to")
 NOISES, SNR_DB = ("motion", "muscle"), 0
 OURS = "streamwsf"
 
@@ -45,10 +43,8 @@ def parser() -> argparse.ArgumentParser:
 
 def ours(x, fs):
     """The beats, and the rate and the quality at each sample. They are what a live stream gets."""
-    denoiser = Denoiser(fs, profile="ecg")
-    blocks = denoiser.process(x), denoiser.flush()
-    parts = [(block.beats.sample, block.rate, block.quality) for block in blocks]
-    return [np.concatenate(field) for field in zip(*parts, strict=True)]
+    block = denoise(x, fs)
+    return block.beats.sample, block.rate, block.quality
 
 
 def sleep_ecg(x, fs):
@@ -141,8 +137,7 @@ def main() -> None:
     if options.seconds is not None and options.seconds < 30:
         sys.exit("--seconds must be 30 or more.")
     try:
-        # The weights were fitted to the first channel.
-        noises = recordings.read_noises(options.noise, channel=1) if options.noise else {}
+        noises = recordings.read_noises(options.noise) if options.noise else {}
     except (OSError, ValueError) as reason:
         sys.exit(f"--noise must be a folder with the records ma, em and bw, of two channels each: {reason}")
     peers, names, leads = installed_peers(), defaultdict(set), 0

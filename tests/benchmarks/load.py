@@ -45,6 +45,9 @@ def free_endpoint():
 
 
 class OverZeroMq:
+    leads = ("ECG",)
+    keys = ""
+
     def __init__(self, names):
         self.names, self.context, self.sent = names, zmq.Context(), [0] * len(names)
         self.beds = {f"{name}/denoised".encode(): bed for bed, name in enumerate(names)}
@@ -58,8 +61,9 @@ class OverZeroMq:
         self.config, self.inputs = f'zmq = "{output}"\n', [f"zmq:{source}/{name}" for name in names]
 
     def send(self, bed, samples, times):
-        header = {"version": 1, "run": "a", "seq": self.sent[bed], "fs": FS, "channels": ["ECG"], "units": ["mV"]}
-        frames = json.dumps(header | {"count": PACKET}).encode(), samples.tobytes(), times.tobytes()
+        header = {"version": 1, "run": "a", "seq": self.sent[bed], "fs": FS, "channels": self.leads}
+        header |= {"units": ["mV"] * len(self.leads), "count": PACKET}
+        frames = json.dumps(header).encode(), samples.repeat(len(self.leads)).tobytes(), times.tobytes()
         self.device.send_multipart([f"{self.names[bed]}/raw".encode(), *frames])
         self.sent[bed] += 1
 
@@ -74,7 +78,14 @@ class OverZeroMq:
         self.context.destroy(linger=0)
 
 
+class TwoLeadsOverZeroMq(OverZeroMq):
+    leads = ("II", "V")
+    keys = "one_patient = true\n"
+
+
 class OverLsl:
+    keys = ""
+
     def __init__(self, names):
         self.names, self.lsl = names, library.load()  # with its discovery confined to this machine
         infos = [self.lsl.StreamInfo(name, "ECG", 1, FS, "float32", name) for name in names]
@@ -108,7 +119,7 @@ def measure(transport, beds, seconds):
     link = transport([f"load{os.getpid()}-{bed}" for bed in range(beds)])
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder, "beds.toml")
-        config.write_text(link.config + "".join(f'[[source]]\ninput = "{source}"\n' for source in link.inputs))
+        config.write_text(link.config + "".join(f'[[source]]\ninput = "{name}"\n{link.keys}' for name in link.inputs))
         command = sys.executable, "-m", "streamwsf", "run", "--config", config
         with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as service:
             try:

@@ -6,16 +6,15 @@ import numpy as np
 import pywt
 from scipy import signal
 
-from streamwsf import Denoiser
+from streamwsf import denoise
 
 BAND_HZ = (0.5, 40.0)
 
 
 def ours(x, fs):
     """The output does not depend on the chunks, so this is what a live stream gets."""
-    denoiser = Denoiser(fs, profile="ecg")
-    blocks = denoiser.process(x), denoiser.flush()
-    return np.concatenate([block.denoised for block in blocks]), np.concatenate([block.rate for block in blocks])
+    block = denoise(x, fs)
+    return block.denoised, block.rate
 
 
 def band_pass(x, fs):

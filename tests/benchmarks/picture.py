@@ -1,42 +1,48 @@
-"""Draws the README's picture from the simulator: python tests/benchmarks/picture.py [PNG]"""
+"""Draws the README's picture: a patient and a recording of electrode motion that the weights were not fitted to.
+
+python tests/benchmarks/picture.py mitdb/223 nstdb
+"""
 
 import argparse
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
+import recordings
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
-from streamwsf import Denoiser
-from streamwsf.io import simulator
+from streamwsf import denoise
 
-SEED = 0
+SNR_DB = 0
 SETTLE_S, BEFORE_S, AFTER_S = 30, 3.5, 3.5
 INK, INPUT, OUTPUT, ACCENT, GRID = "#24292f", "#6e7781", "#0b5cad", "#c2410c", "#e3e7ec"
 
 
-def first_ectopic_s() -> float:
-    rhythm, _ = np.random.default_rng(SEED).spawn(2)  # as the simulator does
-    return next(beat.time_s for beat in simulator.beats(rhythm) if beat.ectopic and beat.time_s > SETTLE_S)
+def typical_stretch(record, noisy, denoised):
+    """Of the lone ventricular beats under at least the mean noise, the one around which the error is the median."""
+    offsets = np.arange(-round(BEFORE_S * record.fs), round(AFTER_S * record.fs))
+    ectopic = record.beats[record.labels == "V"]
+    lone = ectopic[np.minimum(np.diff(ectopic, prepend=0), np.diff(ectopic, append=len(noisy))) > offsets[-1]]
+    rows = lone[lone > SETTLE_S * record.fs][:, None] + offsets
+    noise = (noisy - record.clean)[rows].std(axis=1)
+    rows = rows[noise >= min((noisy - record.clean).std(), noise.max())]
+    return rows[np.argsort((denoised - record.clean)[rows].std(axis=1))[len(rows) // 2]]
 
 
-def draw(path: Path) -> None:
-    ectopic_s, fs = first_ectopic_s(), simulator.LAYOUT.fs
-    seconds = list(islice(simulator.simulate(SEED), int(ectopic_s + AFTER_S) + 3))
-    noisy = np.concatenate([chunk.samples[:, 0] for _, chunk in seconds])
-    denoiser = Denoiser(fs, profile="ecg")
-    denoised = denoiser.process(noisy).denoised
-    rows = np.arange(round((ectopic_s - BEFORE_S) * fs), round((ectopic_s + AFTER_S) * fs))
-    times = (rows - rows[0]) / fs
+def draw(record_path: Path, noise: Path, path: Path) -> None:
+    record = recordings.read_record(record_path, 0, None)
+    noisy = recordings.noisy(record, "motion", SNR_DB, recordings.read_noises(noise))
+    denoised = denoise(noisy, record.fs).denoised
+    rows = typical_stretch(record, noisy, denoised)
+    times = (rows - rows[0]) / record.fs
 
-    figure = Figure(figsize=(10, 4.6), layout="constrained")
+    figure = Figure(figsize=(10, 6.2), layout="constrained")
     figure.get_layout_engine().set(w_pad=0.12, h_pad=0.1)
-    above, below = figure.subplots(2, sharex=True, sharey=True)
-    delay_s = denoiser.delay_samples / fs
+    above, middle, below = figure.subplots(3, sharex=True, sharey=True)
     panels = (
-        (above, noisy, INPUT, 0.7, "Input", "a simulated ECG with hiss, hum, wander and muscle noise"),
-        (below, denoised, OUTPUT, 1.3, "streamwsf", f"live, at most {delay_s:.1f} s behind"),
+        (above, noisy, INPUT, 0.8, "Input", f"MIT-BIH record {record.name}, plus recorded electrode motion"),
+        (middle, denoised, OUTPUT, 1.3, "streamwsf", "live, at most 0.6 s behind"),
+        (below, record.clean, INK, 0.8, "Truth", "the record without the motion"),
     )
     for axes, trace, colour, width, name, remark in panels:
         axes.axvspan(BEFORE_S - 0.14, BEFORE_S + 0.48, color=ACCENT, alpha=0.08, linewidth=0)
@@ -53,11 +59,16 @@ def draw(path: Path) -> None:
         axes.set_axisbelow(True)
     below.xaxis.set_major_formatter("{x:g} s")
     below.set_xlim(0, BEFORE_S + AFTER_S)
-    below.text(BEFORE_S + 0.17, 1.03, "ectopic beat", transform=below.get_xaxis_transform(), color=ACCENT, ha="center")
-    figure.savefig(path, dpi=160, metadata={"Software": None})
+    middle.text(
+        BEFORE_S + 0.17, 1.03, "ectopic beat", transform=middle.get_xaxis_transform(), color=ACCENT, ha="center"
+    )
+    figure.savefig(path, dpi=130, metadata={"Software": None})
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("record", type=Path, help="a WFDB record with ventricular beats among its .atr annotations")
+    parser.add_argument("noise", type=Path, help="the folder of the Noise Stress Test Database")
     parser.add_argument("png", nargs="?", type=Path, default=Path(__file__).parents[2] / "docs/images/ectopic.png")
-    draw(parser.parse_args().png)
+    options = parser.parse_args()
+    draw(options.record, options.noise, options.png)

@@ -11,6 +11,9 @@ from scipy import signal
 BEAT_LABELS = list("NLRBAaJSVrFejnE/fQ?")
 RECORDED_NOISES = {"muscle": "ma", "motion": "em", "wander": "bw"}  # their names in the Noise Stress Test Database
 ECG_ABOVE_HZ = 0.67  # 40 beats a minute
+# The MIT-BIH records that the weights were fitted to.
+FITTED = set("101 102 108 109 112 115 116 118 119 122 124 203 205 207 208 209 215 220 230".split())  # noqa: SIM905
+PATIENTS = ("unseen", "fitted to")
 
 
 @dataclass(frozen=True)
@@ -43,8 +46,9 @@ def read_record(path: Path, start_s: float, seconds: float | None) -> Record:
     return Record(path.name, whole.fs, start_s, highpass(x, whole.fs, 0.5), at[use], labels[use])
 
 
-def read_noises(folder: Path, channel: int = 0) -> dict[str, wfdb.Record]:
-    return {kind: wfdb.rdrecord(str(folder / name), channels=[channel]) for kind, name in RECORDED_NOISES.items()}
+def read_noises(folder: Path) -> dict[str, wfdb.Record]:
+    """The second channel of each: the weights were fitted to the first."""
+    return {kind: wfdb.rdrecord(str(folder / name), channels=[1]) for kind, name in RECORDED_NOISES.items()}
 
 
 def noisy(record: Record, kind: str, snr_db: float, recorded: dict[str, wfdb.Record]) -> np.ndarray:

@@ -29,6 +29,7 @@ from streamwsf.service.limits import raise_descriptor_limit
 
 FS = 360
 WINDOW_S = 10
+ROOT, FIRST_RELEASE = Path(__file__).resolve().parents[2], "3017db5"
 ROUNDS = 7  # We and the filter take turns, so that a busy moment falls on both.
 
 
@@ -80,7 +81,11 @@ def peers():
         step(windows[0])
         costs[name] = cpu_us(step, windows[:count])
     rows = [(name, f"{cost:,.0f}", f"{ours / cost:.2g}") for name, cost in sorted(costs.items(), key=lambda c: c[1])]
-    table("Cost of 0.1 s of ECG at 360 Hz", ("Method", "µs", "Ours over it"), [("streamwsf", f"{ours:.0f}", 1), *rows])
+    table(
+        "Cost of 0.1 s of ECG at 360 Hz",
+        ("Method", "µs", "streamwsf costs this share of it"),
+        [("streamwsf", f"{ours:.0f}", 1), *rows],
+    )
 
 
 def hops():
@@ -106,7 +111,7 @@ def growth():
         "10 channels": {"channels": 10},
     }
     rows = ((name, *map("{:.3g}".format, beside_the_filter(**case))) for name, case in cases.items())
-    table("Growth", ("Case", "µs a channel and hop", "Over the filter"), rows)
+    table("Growth", ("Case", "µs a channel and hop", "Times the filter's cost"), rows)
 
     x, seconds = np.tile(ecg(), 20), []
     for threads in (1, 2):
@@ -118,19 +123,27 @@ def growth():
 
 
 def memory():
-    x = ecg(250)
-    Denoiser(250)
-    tracemalloc.start()
-    engine = Denoiser(250)
-    held = tracemalloc.get_traced_memory()[0]
-    tracemalloc.stop()
-    resident = []
-    for _ in range(24):
-        for _ in range(60):
-            engine.process(x)
-        resident.append(psutil.Process().memory_info().rss)
-    print(f"\nA channel at 250 Hz holds {held / 2**20:.2f} MB.", end=" ")
-    print(f"From hour 1 to hour 24 of its signal the process grew by {(resident[-1] - resident[0]) / 2**20:.2f} MB.")
+    bedside = join(list(simulator.noisy_recording(0, 60))).samples[:, [0, 0, 1, 2]]
+    cases = {
+        "A channel": (lambda: Denoiser(250), bedside[:, 0].copy()),
+        "A Monitor of two leads, a pulse and respiration": (
+            lambda: Monitor(250, {"II": "ecg", "V": "ecg", "PLETH": "ppg", "RESP": "resp"}),
+            bedside,
+        ),
+    }
+    for name, (make, minute) in cases.items():
+        make()
+        tracemalloc.start()
+        engine = make()
+        held = tracemalloc.get_traced_memory()[0]
+        tracemalloc.stop()
+        resident = []
+        for _ in range(24):
+            for _ in range(60):
+                engine.process(minute)
+            resident.append(psutil.Process().memory_info().rss / 2**20)
+        print(f"\n{name} at 250 Hz holds {held / 2**20:.2f} MB.", end=" ")
+        print(f"From hour 1 to hour 24 of its signal the process grew by {resident[-1] - resident[0]:.2f} MB.")
 
 
 def leads():
@@ -151,6 +164,7 @@ def beds():
     def rows():
         for name, transport, counts in (
             ("ZeroMQ", load.OverZeroMq, (1, 100, 200, 300, 400, 600)),
+            ("ZeroMQ, two leads of one patient", load.TwoLeadsOverZeroMq, (100, 200)),
             ("LSL", load.OverLsl, (1, 50)),
         ):
             for count in counts:
@@ -170,7 +184,7 @@ def beds():
 
     raise_descriptor_limit()
     columns = "In and out", "Beds", "Median, ms", "99th percentile, ms", "Packets lost", "Of one core", "MB", "Stolen"
-    table("Beds of one ECG at 250 Hz in one process, and the latency beyond the stated delay", columns, rows())
+    table("Beds of ECG at 250 Hz in one process, and the latency beyond the stated delay", columns, rows())
 
 
 def start():
@@ -193,7 +207,25 @@ def start():
     print(f"\nFrom the command to its first output: {warm:.1f} s, or {cold:.0f} s the first time ever.")
 
 
-PARTS = {part.__name__: part for part in (peers, hops, growth, leads, memory, beds, start)}
+def compiling():
+    """Beside the first release, which git has. They take turns, each with an empty cache."""
+
+    def cpu_s(tree):
+        code = "import streamwsf, time; streamwsf.Denoiser(250); print(time.process_time())"
+        with tempfile.TemporaryDirectory() as cache:
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(tree)}
+            return float(subprocess.check_output([sys.executable, "-c", code], cwd=tree, env=environment))
+
+    with tempfile.TemporaryDirectory() as release:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "streamwsf"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
+        ours, theirs = np.median([(cpu_s(ROOT), cpu_s(release)) for _ in range(3)], axis=0)
+    print(
+        f"\nA cold ECG engine takes {ours:.1f} s of CPU: {ours / theirs:.2f} of the first release's {theirs:.1f} s."
+    )
+
+
+PARTS = {part.__name__: part for part in (peers, hops, growth, leads, memory, beds, start, compiling)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)

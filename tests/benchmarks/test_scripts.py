@@ -111,6 +111,6 @@ def test_a_stretch_beyond_every_record_is_refused(script, folder):
         script("accuracy.py", folder, "--start", 100)
 
 
-def test_the_picture_is_drawn(script, tmp_path):
-    script("picture.py", tmp_path / "picture.png")
+def test_the_picture_is_drawn(script, folder, tmp_path):
+    script("picture.py", folder / "1", folder, tmp_path / "picture.png")
     assert imread(tmp_path / "picture.png").std() > 0

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamwsf import Denoiser, InputError, State
+from streamwsf import Denoiser, InputError, State, denoise
 
 from .contract import (
     CYCLE_HZ,
@@ -76,6 +76,16 @@ def test_a_signal_of_any_length_comes_out_whole(profile):
     hop, delay = denoiser.hop_samples, denoiser.delay_samples
     for n in (0, 1, 2, hop - 1, hop, hop + 1, delay - hop, delay - 1, delay, delay + 1, delay + 2, 50 * hop + 1):
         assert_well_formed(feed(Denoiser(fs, profile), x[:n]), x[:n])
+
+
+@pytest.mark.parametrize("length", [0, 7, 3001])
+def test_a_whole_array_is_one_call_and_one_block(length):
+    x = recording("ppg", 100, cycles=40)[1][:length]
+    block, live = denoise(x.tolist(), 100, "ppg", criterion="wang"), Denoiser(100, "ppg", criterion="wang")
+    parts = live.process(x), live.flush()
+    assert (block.start, len(block)) == (0, length)
+    np.testing.assert_array_equal(block.denoised, np.concatenate([part.denoised for part in parts]))
+    np.testing.assert_array_equal(block.beats.sample, np.concatenate([part.beats.sample for part in parts]))
 
 
 def test_after_a_flush_there_is_nothing_more():

@@ -31,6 +31,7 @@ ARGUMENTS = {
     "Monitor": "fs channels criterion window_s mains_hz",
     "Subscriber": "endpoint name stream key server_key",
     "analyze": "x fs profile band_hz method components criterion order wang_c window_s progress",
+    "denoise": "x fs profile overrides",
 }
 ENGINE = "band-hz channel components criterion fs mains-hz one-patient profile"
 FLAGS = {

@@ -9,7 +9,9 @@ from __future__ import annotations
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba.core import types as numba_types
+
+types: Any = numba_types  # whose names come from star imports, which mypy does not follow
 
 _ITEMS, _DATA, _SHAPE, _STRIDES = 2, 4, 5, 6  # places in Numba's structure for an array
 _ZERO = ir.IntType(64)(0)

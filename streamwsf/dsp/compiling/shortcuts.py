@@ -44,6 +44,8 @@ class _Unbuilt(JITCodeLibrary):
 class _Entry(JITCodeLibrary):
     """Links each kernel once, and optimises the whole once."""
 
+    _linking_libraries: list[Any]
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
