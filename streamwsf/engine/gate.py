@@ -33,8 +33,12 @@ COMPLEX_FRAMES = (3.0, 5.0)  # from such a beat, or from one that is not drawn
 SUSPECT = (0.03, 0.15)  # the witness's chance of a beat where none is believed
 PAUSE = (1.25, 1.5)  # periods between two beats: the pause after an ectopic beat shows it, even if nothing else does
 REFRACTORY_FRAMES = (5.0, 7.0)  # no beat hides this close to another
+# A lone jolt may be a wide beat that the witness has missed.
+LONE = (16.0, 30.0)  # its power, over the residual's in the last `LATELY_FRAMES`
+LARGE = (6.0, 12.0)  # and over the usual shape's, whose peak has about 25
+LATELY_FRAMES = 90.0
 
-PER_NEPER = 0.4  # a level rises by this when a power grows by e
+UNIT, PER_NEPER = 1.5, 0.4  # the level of the shape's power, and its rise when a power grows by e
 ALONE = 10.0  # a level above any
 ALLOWANCE = 10.0  # what the heart leaves in one lead's residual, over what it leaves in another's
 
@@ -46,6 +50,8 @@ class Gate(Record):
     features: Annotated[Floats, KEPT, FEATURES]  # frame n is in row n % KEPT
     floors: Annotated[Floats, KEPT, PARTS]
     gains: Annotated[Floats, KEPT, PARTS]
+    lately: float
+    lone: float
     coming: Annotated[Floats, BANDS]  # the residual's level over the next hop
     elsewhere: Annotated[Floats, BANDS]  # the lowest that is coming in another lead of this heart
 
@@ -86,9 +92,6 @@ def decide(
         count = min(last + 1 - g.frames, GROUP)
         for f in range(count):
             row, time = (g.frames + f) % KEPT, (g.frames + f) * g.step
-            every, hiding = _floors(g, s, heart, train, tape, time)
-            fill(g.floors[row], hiding)
-            g.floors[row, 0] = g.floors[row, 1] = g.floors[row, BANDS - 1] = every
             fill(g.features[row], 0.0)
             if heart.known:
                 _describe_bands(g, s, heart, bank, bands, time, g.features[row])
@@ -96,6 +99,11 @@ def decide(
                 _describe_beats(g, s, heart, train, tape, time, g.features[row, 4 * BANDS + 2 * AHEAD :])
                 g.features[row, FEATURES - 2] = _level(bank.white * 100.0 / s.fs / heart.size**2)
                 g.features[row, FEATURES - 1] = math.log2(s.fs / s.profile.slow_hz) - 1.0 - bank.levels
+            every, hiding = _floors(
+                g, s, heart, train, tape, time, _standing_out(g, s, heart, tape, time) if heart.known else 0.0
+            )
+            fill(g.floors[row], hiding)
+            g.floors[row, 0] = g.floors[row, 1] = g.floors[row, BANDS - 1] = every
             copy(work[f], g.features[row])
         network.run(g.network, weights, work, count)
         for f in range(count):
@@ -147,7 +155,28 @@ def _before(train: Train, time: float) -> int:
 
 
 @kernel
-def _floors(g: Gate, s: Stream, heart: Usual, train: Train, tape: Floats, time: float) -> tuple[float, float]:
+def _standing_out(g: Gate, s: Stream, heart: Usual, tape: Floats, time: float) -> float:
+    """0 to 1: how near a swing of the residual is that is as large as a complex, and far larger than those before."""
+    power = (_left(g, s, tape, time, COMPLEX_FRAMES[0]) / heart.size) ** 2
+    lone = ramp(power / (g.lately + 1e-9), *LONE) * ramp(power, *LARGE)
+    g.lately += (min(power, LONE[0] * g.lately + 0.1) - g.lately) / LATELY_FRAMES
+    g.lone = max(2.0 * lone, g.lone - 0.5 / COMPLEX_FRAMES[0])
+    return min(g.lone, 1.0)
+
+
+@kernel
+def _left(g: Gate, s: Stream, tape: Floats, time: float, frames: float) -> float:
+    """The residual's mean over the frame that is some frames after `time`."""
+    at, width = _place(g, s, time, frames - 0.5), int(g.step + 0.5)
+    return float(
+        mean(tape[CLEAN, at : at + width]) - tape[BASELINE, at + width // 2] - mean(tape[MODEL, at : at + width])
+    )
+
+
+@kernel
+def _floors(
+    g: Gate, s: Stream, heart: Usual, train: Train, tape: Floats, time: float, lone: float
+) -> tuple[float, float]:
     """How far every part is held open, and how far those that a complex is made of, where one may be hiding."""
     if not heart.known:
         return 1.0, 1.0
@@ -158,7 +187,7 @@ def _floors(g: Gate, s: Stream, heart: Usual, train: Train, tape: Floats, time: 
         frames = abs(beat.seen - time) / g.step
         lacking = ramp(1.0 - beat.confidence, *DOUBTED) if beat.drawn else 1.0
         every, nearest = max(every, lacking * (1.0 - ramp(frames, *COMPLEX_FRAMES))), min(nearest, frames)
-    hiding = ramp(_gap(train, last) / heart.period - 2.0 * heart.irregularity, *PAUSE)
+    hiding = max(lone, ramp(_gap(train, last) / heart.period - 2.0 * heart.irregularity, *PAUSE))
     for offset in range(-2, 3):
         hiding = max(hiding, ramp(tape[SUSPECTED, _place(g, s, time, offset)], *SUSPECT))
     return every, max(every, hiding * ramp(nearest, *REFRACTORY_FRAMES))
@@ -173,7 +202,7 @@ def _gap(train: Train, last: int) -> float:
 @kernel
 def _level(power: float) -> float:
     """A power, as a share of the shape's, on the scale that the network works in."""
-    return PER_NEPER * math.log(clip(power, 1e-5, 1e3)) + 1.5
+    return PER_NEPER * math.log(clip(power, 1e-5, 1e3)) + UNIT
 
 
 @kernel
@@ -199,8 +228,7 @@ def _describe_waves(g: Gate, s: Stream, heart: Usual, tape: Floats, time: float,
     width, scale = int(g.step + 0.5), heart.sign / heart.size
     for k in range(AHEAD):
         at = _place(g, s, time, k - 0.5)
-        model = mean(tape[MODEL, at : at + width])
-        left = scale * (mean(tape[CLEAN, at : at + width]) - tape[BASELINE, at + width // 2] - model)
+        model, left = mean(tape[MODEL, at : at + width]), scale * _left(g, s, tape, time, k)
         out[k], out[AHEAD + k] = 2.0 * left / math.sqrt(1.0 + left * left), 0.5 * clip(scale * model, -6.0, 6.0)
 
 

@@ -198,7 +198,7 @@ def _settle(e: Engine, tape: Floats, work: Floats) -> None:
     """The newest beat stands: find its peak, and learn from it."""
     s, w, train = e.stream, e.witness, e.train
     beat, before = beat_at(train, train.settled), beat_at(train, train.settled - 1)
-    shaped = templates.established(e.templates, beat) and e.fits[beat.slot].order > 0
+    shaped = templates.established(e.templates, beat) and e.fits[beat.slot].reached >= e.fits[beat.slot].top
     sign = 0.0 if s.profile.spiky else -1.0 if s.profile.invertible and witness.upside_down(w) else 1.0
     by_trough = sign * w.ear.polarity * (1 - 2 * w.train) < 0.0
     rhythm.count(e.rhythm, s, beat, beat.time - before.time)

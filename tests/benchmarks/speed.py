@@ -220,9 +220,7 @@ def compiling():
         archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "streamwsf"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
         ours, theirs = np.median([(cpu_s(ROOT), cpu_s(release)) for _ in range(3)], axis=0)
-    print(
-        f"\nA cold ECG engine takes {ours:.1f} s of CPU: {ours / theirs:.2f} of the first release's {theirs:.1f} s."
-    )
+    print(f"\nA cold ECG engine takes {ours:.1f} s of CPU: {ours / theirs:.2f} of the first release's {theirs:.1f} s.")
 
 
 PARTS = {part.__name__: part for part in (peers, hops, growth, leads, memory, beds, start, compiling)}
