@@ -40,12 +40,11 @@ def demo(
         _save(save, seconds or _SAVED_S)
         return
 
-    from streamwsf.cli.status import show_status
+    from streamwsf.cli.status import WithHearts, show_status
     from streamwsf.service.demo import Score, open_demo
     from streamwsf.service.loop import serve
-    from streamwsf.service.readings import Readings
 
-    readings, score = Readings(), Score()
+    readings, score = WithHearts(), Score()
     page = LocalDashboard(None if no_dashboard else dashboard or DEFAULT_PORT, any_port=dashboard is None)
     with (
         page.serving(),

@@ -73,6 +73,12 @@ def test_a_channel_called_heart_keeps_its_columns(tmp_path):
     assert {line.split(",")[1] for line in (tmp_path / "beats.csv").read_text().splitlines()[1:]} == {"heart", "heart_"}
 
 
+def test_the_status_has_a_line_for_the_heart(monkeypatch, capsys):
+    monkeypatch.setattr("streamwsf.cli.status._PLAIN_EVERY_S", 0.02)
+    assert main(["run", "in.csv", "--fs", str(FS), "--one-patient", "--seconds", "0.3"]) == 0
+    assert "in-heart heart: WARMUP, rate --" in capsys.readouterr().out
+
+
 def test_a_live_recording_has_the_same_columns_and_a_subscriber_reads_the_heart(tmp_path, python, endpoint):
     with Subscriber(endpoint, "in-heart", "beats") as subscriber:
         flags = "--fs", FS, "--one-patient", "--zmq", endpoint, "--record", "night.csv"
