@@ -3,10 +3,12 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 from streamwsf.dashboard.board import Board
 from streamwsf.errors import InputError
 from streamwsf.io import wire
+from streamwsf.io.beats import BEATS
 from streamwsf.io.curve import ClientKeys
 from streamwsf.io.events import Events
 from streamwsf.io.subscriber import Tally
@@ -56,11 +58,18 @@ class Feed:
         name, stream = wire.parse_topic(topic)
         if stream == "shape":
             self._board.add_shapes(self._prefix + name, wire.decode_shapes(frames))
+        elif stream == "witnesses":
+            self._board.add_witnesses(self._prefix + name, *wire.decode_witnesses(frames))
         elif stream in wire.SAMPLE_STREAMS:
             run, seq, chunk = wire.decode_samples(frames, stream)
-            if missed := self._tally.check(topic, run, seq)[0]:
+            missed, restarted = self._tally.check(topic, run, seq)
+            if missed:
                 self._events.note("missed", f"missed {missed} messages of {name}/{stream}.")
             fields = tuple(label.rpartition(".")[2] for label in chunk.layout.channels)
             if stream == "model" and fields != MODEL_FIELDS * (len(fields) // len(MODEL_FIELDS)):
                 raise InputError(f"A model stream has the columns {', '.join(MODEL_FIELDS)} for each channel.")
-            self._board.add(self._prefix + name, stream, chunk)
+            if stream == "beats" and chunk.layout.channels != BEATS.channels:
+                raise InputError(f"A beats stream has the columns {', '.join(BEATS.channels)}.")
+            self._board.add(
+                self._prefix + name, stream, replace(chunk, after_loss=True) if missed or restarted else chunk
+            )

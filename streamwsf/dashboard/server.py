@@ -21,7 +21,7 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
-from streamwsf.dashboard import views
+from streamwsf.dashboard import page, views
 from streamwsf.dashboard.board import Board
 from streamwsf.dashboard.guard import Guard, is_loopback
 from streamwsf.dashboard.metrics import Metrics
@@ -60,10 +60,18 @@ def application(board: Board, token: str | None) -> Guard:
 
     async def live(request: Request) -> Response:
         try:
-            cursors = msgspec.json.decode(request.query_params.get("had", "[]"), type=list[views.Cursor])
+            cursors = msgspec.json.decode(request.query_params.get("had", "[]"), type=page.Cursors)
         except (msgspec.DecodeError, RecursionError) as error:
             return PlainTextResponse(f"`had` is not valid: {error}.", 400)
-        return _json(views.increments(board, cursors, "detail" in request.query_params))
+        return _json(page.increments(board, cursors, "detail" in request.query_params))
+
+    async def past(request: Request) -> Response:
+        try:
+            wish = msgspec.convert(dict(request.query_params), page.Wish, strict=False)
+        except msgspec.ValidationError as error:
+            return PlainTextResponse(f"The query is not valid: {error}.", 400)
+        rows = page.past(board, wish)
+        return PlainTextResponse("That stream has ended or started afresh.", 404) if rows is None else _json(rows)
 
     async def prometheus(request: Request) -> Response:
         return Response(metrics.text(), media_type="text/plain; version=0.0.4")
@@ -77,6 +85,7 @@ def application(board: Board, token: str | None) -> Guard:
         Route("/metrics", prometheus),
         Route("/healthz", health),
         Route("/page/live", live),
+        Route("/page/past", past),
         Mount("/", _Page(directory=Path(__file__).parent / "static", html=True)),
     ]
     return Guard(Starlette(routes=routes), token)

@@ -1,9 +1,13 @@
+import importlib.util
 import json
+import os
 import re
+import shutil
 import urllib.error
 import urllib.request
 
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 from streamwsf.io import simulator
 from streamwsf.io.writers.table import write_csv
@@ -37,6 +41,17 @@ def channels(get):
 
 
 @pytest.fixture(scope="session")
+def metrics(get):
+    """Every sample's value, by its name and the values of its labels in alphabetical order."""
+
+    def scrape(url):
+        families = text_string_to_metric_families(get(f"{url}metrics")[1])
+        return {(sample.name, *sorted(sample.labels.values())): sample.value for f in families for sample in f.samples}
+
+    return scrape
+
+
+@pytest.fixture(scope="session")
 def patient_file(tmp_path_factory):
     """No ectopic beat, so that the first rate, from two or three intervals, is the same wherever a reader joins."""
     path = tmp_path_factory.mktemp("patient") / "patient.csv"
@@ -56,3 +71,54 @@ def served(python, compiled):
         raise AssertionError("the command ended without a dashboard")
 
     return start
+
+
+@pytest.fixture(scope="module")
+def playwright(unavailable):
+    if importlib.util.find_spec("playwright") is None:
+        unavailable("needs Chromium and playwright, from the dev extra")
+    return importlib.import_module("playwright.sync_api")
+
+
+@pytest.fixture(scope="module")
+def expect(playwright):
+    playwright.expect.set_options(timeout=30_000)
+    return playwright.expect
+
+
+@pytest.fixture(scope="module")
+def browser(playwright, unavailable):
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        unavailable("needs Chromium on the PATH, or named by CHROMIUM")
+    offline = [
+        "--disable-background-networking",
+        "--disable-quic",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    ]
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium, args=["--disable-gpu", *offline])
+
+
+@pytest.fixture
+def new_page(browser):
+    """Opens pages that must end with no error in their script, no dialog, and no request to anywhere else."""
+    pages, faults = [], []
+
+    def open_page(width=800, height=600, **options):
+        pages.append(page := browser.new_page(viewport={"width": width, "height": height}, **options))
+        page.on("pageerror", faults.append)
+        page.on("dialog", faults.append)
+        page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
+        page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    assert not faults
+
+
+@pytest.fixture
+def page(new_page):
+    return new_page()

@@ -1,11 +1,6 @@
 """The page in Chromium, against the real service."""
 
-import importlib.util
-import os
 import re
-import shutil
-
-import pytest
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 GREEN_PIXELS = """canvas => {
@@ -14,45 +9,6 @@ GREEN_PIXELS = """canvas => {
     for (let i = 0; i < data.length; i += 4) count += data[i + 1] > 200 && data[i] < 120 && data[i + 3] > 200;
     return count;
 }"""
-
-
-@pytest.fixture(scope="module")
-def playwright(unavailable):
-    if importlib.util.find_spec("playwright") is None:
-        unavailable("needs Chromium and playwright, from the dev extra")
-    return importlib.import_module("playwright.sync_api")
-
-
-@pytest.fixture(scope="module")
-def expect(playwright):
-    playwright.expect.set_options(timeout=30_000)
-    return playwright.expect
-
-
-@pytest.fixture(scope="module")
-def browser(playwright, unavailable):
-    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        unavailable("needs Chromium on the PATH, or named by CHROMIUM")
-    offline = [
-        "--disable-background-networking",
-        "--disable-quic",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ]
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium, args=["--disable-gpu", *offline])
-
-
-@pytest.fixture
-def page(browser):
-    """A page that must end with no error in its script, no dialog, and no request to anywhere else."""
-    page, faults = browser.new_page(viewport={"width": 800, "height": 600}), []
-    page.on("pageerror", faults.append)
-    page.on("dialog", faults.append)
-    page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
-    yield page
-    page.close()
-    assert not faults
 
 
 def test_a_bed_is_shown_live_and_its_loss_and_return_are_unmistakable(

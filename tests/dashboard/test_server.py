@@ -3,30 +3,23 @@ import json
 import mimetypes
 import socket
 import tracemalloc
-from contextlib import closing
 from types import SimpleNamespace
 from urllib.parse import quote
 from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import pytest
-import zmq
-from hypothesis import given
-from hypothesis import strategies as st
 from patients import denoise
-from prometheus_client.parser import text_string_to_metric_families
 
 from streamwsf.cli.dashboard import with_default_port
 from streamwsf.dashboard import server
 from streamwsf.dashboard.board import Board
-from streamwsf.dashboard.history import History
-from streamwsf.dashboard.remote import Feed
 from streamwsf.errors import InputError
-from streamwsf.io import simulator, wire
-from streamwsf.io.beats import BEATS
+from streamwsf.io import simulator
 from streamwsf.io.chunk import Chunk, Layout, join
 from streamwsf.io.events import Events
 from streamwsf.service.config import SourceConfig
+from streamwsf.service.group import model_layout, no_signal
 from streamwsf.service.pipeline import Pipeline
 
 NAME = 'a"b\\c\n<d>'
@@ -53,16 +46,27 @@ def url(bed):
         yield url
 
 
+@pytest.fixture(scope="module")
+def shown():
+    """A board with one second of one stream, and its URL."""
+    board, times = Board(), np.arange(250) / 250
+    for part in ("raw", "denoised"):
+        board.add("a", part, Chunk(Layout(250.0, ("II",), ("mV",)), times[:, None], times))
+    board.add("a", "model", no_signal(model_layout(10.0, ("II",)), times[::25]))
+    with server.serving(board, "0") as url:
+        yield board, url
+
+
 def engine_output(bed):
     return denoise(np.insert(bed.signal.samples[:, 0], 1250, np.full(250, np.nan)), 250)
 
 
-def test_json_and_metrics_give_the_engines_values(bed, url, get, channels):
+def test_json_and_metrics_give_the_engines_values(bed, url, metrics, channels):
     out, last = engine_output(bed), 5000 - 125 - 1
     expected = {"rate": out.rate[last], "order": out.order[last], "quality": out.quality[last]}
-    assert channels(url) == {(NAME, "ECG"): {"label": "ECG", "unit": "mV", "state": "LOCKED", **expected}}
-    families = text_string_to_metric_families(get(f"{url}metrics")[1])
-    found = {(sample.name, *sorted(sample.labels.values())): sample.value for f in families for sample in f.samples}
+    others = {"label": "ECG", "unit": "mV", "state": "LOCKED", "rmssd_ms": None, "sdnn_ms": None}
+    assert channels(url) == {(NAME, "ECG"): others | expected}
+    found = metrics(url)
     assert found["streamwsf_rate_per_minute", "ECG", NAME] == expected["rate"]
     assert found["streamwsf_order", "ECG", NAME] == expected["order"]
     assert found["streamwsf_quality", "ECG", NAME] == expected["quality"]
@@ -87,7 +91,32 @@ def test_the_page_gets_the_samples_that_it_has_not_had_with_their_gaps(bed, url,
     (stream,) = json.loads(get(f"{url}page/live?detail&had={quote(json.dumps([[key, 0, 1000, 0, 0]]))}")[1])["streams"]
     values = np.frombuffer(base64.b64decode(stream["denoised"]["values"]), "<f4")
     np.testing.assert_array_equal(values, engine_output(bed).denoised[1000:4875].astype("f4"))
-    assert get(f"{url}page/live?had=[[1]]")[0] == 400
+    assert stream["gaps"] == [1, pytest.approx(1.0)]
+
+
+@pytest.mark.parametrize(
+    ("query", "status", "reason"),
+    [
+        ("live?had=[[1]]", 400, "`had`"),
+        ("live?had=[[0,-1,0,0,0]]", 400, ">= 0"),
+        ("live?had=" + "[" * 3000, 400, "`had`"),
+        (f"live?had=[{','.join(['[0,0,0,0,0]'] * 201)}]", 400, "<= 200"),
+        (f"live?detail&had=[[0,0,{10**18},0,0]]", 200, "denoised"),
+        ("past", 400, "`run`"),
+        ("past?run=RUN&key=x&part=raw", 400, "key"),
+        ("past?run=RUN&key=0&part=shapes", 400, "part"),
+        ("past?run=RUN&key=0&part=raw&had=nan", 400, "had"),
+        ("past?run=RUN&key=0&part=raw&from=1", 400, "`from`"),
+        ("past?run=RUN&key=7&part=raw", 404, "ended"),
+        ("past?run=earlier&key=0&part=raw", 404, "ended"),
+        (f"past?run=RUN&key=0&part=raw&had={10**18}", 200, '"more":false'),
+    ],
+    ids=lambda value: str(value)[:40],
+)
+def test_an_odd_query_gets_a_clear_answer(shown, get, query, status, reason):
+    board, url = shown
+    answer = get(f"{url}page/{query.replace('RUN', board.run)}")
+    assert (answer[0], reason in answer[1]) == (status, True)
 
 
 def test_a_browser_that_never_reads_holds_up_nothing_and_memory_stays_level(bed, url):
@@ -163,21 +192,6 @@ def test_the_flag_may_stand_alone(rest, alone):
     assert with_default_port(["run", "--dashboard", *rest]) == ["run", "--dashboard" + "=8642" * alone, *rest]
 
 
-@given(sizes=st.lists(st.integers(0, 30), max_size=12), had=st.integers(0, 200))
-def test_history_gives_the_newest_rows_after_any_count(sizes, had):
-    layout, total = Layout(1.0, ("a",), ("",)), 0
-    history = History(layout, 10)
-    for size in sizes:
-        times = np.arange(total, total + size, dtype=float)
-        history.add(Chunk(layout, -times[:, None], times))
-        total += size
-    assert (
-        (-history.since(had).samples[:, 0]).tolist()
-        == history.since(had).times.tolist()
-        == [*range(max(had, total - 11), total)]
-    )
-
-
 def test_the_pages_media_types_do_not_depend_on_the_system(monkeypatch):
     mimetypes.init()
     for suffix in (".js", ".css", ".html", ".svg"):
@@ -187,17 +201,3 @@ def test_the_pages_media_types_do_not_depend_on_the_system(monkeypatch):
         for path, media_type in expected.items():
             with build_opener(ProxyHandler({})).open(url + path, timeout=30) as response:
                 assert response.headers.get_content_type() == media_type
-
-
-def test_beats_from_a_publisher_elsewhere_are_no_fault(zmq_socket, endpoint, wait_for):
-    publisher, board = zmq_socket(zmq.XPUB), Board()
-    publisher.bind(endpoint)
-    with closing(Feed(board, endpoint, None, qualified=False)) as feed:
-        feed.read()
-        publisher.recv()
-        for name, stream, layout in [("a", "beats", BEATS), ("b", "raw", Layout(250.0, tuple("wxyz"), ("",) * 4))]:
-            chunk = Chunk(layout, np.ones((1, 4)), np.ones(1))
-            publisher.send_multipart([wire.topic(name, stream), *wire.encode_samples("r", 0, chunk)])
-        wait_for(lambda: feed.read() and "b" in board.streams)
-    assert list(board.streams) == ["b"]
-    assert not board.events[endpoint].counts["malformed"]

@@ -1,0 +1,162 @@
+"""All that the dashboard holds of one published name."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamwsf.dashboard.gaps import Gaps
+from streamwsf.dashboard.history import History
+from streamwsf.dashboard.roles import Roles
+from streamwsf.dashboard.trend import Trend
+from streamwsf.dashboard.variability import Spread, Variability
+from streamwsf.engine.results import State
+from streamwsf.io.beats import HEART
+from streamwsf.io.chunk import Chunk, Layout
+from streamwsf.io.files.labels import profile_of
+from streamwsf.service.readings import Reading, read_row
+from streamwsf.service.sinks import MODEL_FIELDS
+
+REVIEW_S = 600.0
+CARDIAC = ("ecg", "ppg", HEART, "cardiac")
+"""The kinds of channel whose beats are a heart's. The last is an ECG or a pulse whose publisher does not say which."""
+
+_KEPT_S = REVIEW_S + 15  # So that ten minutes are still there when the page has fetched them.
+_KEPT_SPECTRA = 65
+_STALE_S = 1.6  # A model stream that has been quiet for this long, or for one and a half of its hops, has stopped.
+_SET_BACK_S = 2.0  # Stamps that go back further than this are on a new clock.
+_UNEVEN_S, _RESENT_S = 0.1, 10.0  # Raw stamps that go back by something between these are a packet sent again.
+_BREATH_HOPS_HZ = 4.0  # Respiration has 2.5 hops a second, and the other profiles that find beats have 10.
+_CONTENTS = {"ECG": "ecg", "PPG": "ppg", "Respiration": "resp"}
+_BEAT_FIELDS = ("channel", "interval_s", "usual", "confidence", *Spread._fields)
+_BEATS = Layout(0.0, _BEAT_FIELDS, ("",) * len(_BEAT_FIELDS))
+"""Here `channel` counts the stream's own channels, and each beat has the figures as they stood after it."""
+
+
+class Stream:
+    """`key` changes whenever the histories start afresh. `suffix` is the profile, or `heart`, that ends the name."""
+
+    def __init__(self, keys: Iterator[int], name: str, source: str, suffix: str | None) -> None:
+        self.name, self.source = name, source
+        self.is_heart = suffix == HEART
+        self.histories: dict[str, History] = {}
+        self.kinds: dict[str, str] = {}
+        """Each channel's profile, or "" if that is not known."""
+        self.heard_at = -math.inf
+        self.shapes: Mapping[str, Any] = {}
+        """Each channel's latest `WaveShape`, or the same fields from JSON."""
+        self.spectra: deque[tuple[int, float, dict[str, tuple[Any, Any]]]] = deque(maxlen=_KEPT_SPECTRA)
+        """A number, a time, and each channel's spectrum and ridge."""
+        self.shape_due_at = -math.inf
+        self.engine_s = 0.0
+        self.hops = 0
+        self._keys, self._suffix = keys, suffix
+        self._row: NDArray[np.float64] | None = None
+        self._start_afresh()
+
+    def suits(self, part: str, layout: Layout) -> bool:
+        history = self.histories.get(part)
+        return history is None or history.layout is layout or history.layout == layout
+
+    def add(self, part: str, chunk: Chunk, now: float) -> None:
+        """Rows of `raw`, `denoised` or `model`."""
+        if (history := self.histories.get(part)) is None:
+            history = self._open(part, chunk.layout)
+        if not len(chunk.times):
+            return
+        if (back_s := history.last_time - chunk.times.item(0)) > _UNEVEN_S:
+            if part != "raw":
+                if back_s > _SET_BACK_S:
+                    self._start_afresh()
+            elif back_s > _RESENT_S:
+                history.clear()
+            elif not len(chunk := chunk[chunk.times > history.last_time]):
+                return
+        if part == "denoised":
+            self.gaps.note(chunk, history.last_time)
+        if chunk.after_loss and part != "model" and math.isfinite(history.last_time):
+            # Without a missing row, the page would draw a line through what may have been a beat.
+            lost_at = min(history.last_time + 1 / chunk.layout.fs, (history.last_time + chunk.times[0]) / 2)
+            history.add(np.full_like(chunk.samples[:1], np.nan), np.array([lost_at]))
+        if part == "model":
+            self._row, self.heard_at = chunk.samples, now
+            if chunk.times.item(-1) >= self._trend.due:
+                self._trend.follow(history)
+        history.add(chunk.samples, chunk.times)
+
+    def add_beats(self, chunk: Chunk, source_channels: Sequence[str]) -> None:
+        """Rows of a beats stream, which number the channels as the source does."""
+        labels, rows, times = list(self.kinds), [], []
+        for time, (number, interval_s, usual, confidence) in zip(
+            chunk.times.tolist(), chunk.samples.tolist(), strict=True
+        ):
+            label = source_channels[int(number)] if 0 <= number < len(source_channels) else None
+            if (label := labels[0] if len(labels) == 1 else label) not in self.kinds or label is None:
+                continue
+            if not self.kinds[label] and "model" in self.histories:
+                self.kinds[label] = "cardiac" if self.histories["model"].layout.fs > _BREATH_HOPS_HZ else "resp"
+            spread = Spread()
+            if self.kinds[label] in CARDIAC:
+                if label not in self._variability:
+                    self._variability[label] = Variability()
+                spread = self._variability[label].add(time, interval_s, usual == 1, confidence)
+            rows.append((labels.index(label), interval_s, usual, confidence, *spread))
+            times.append(time)
+        if rows:
+            if "beats" not in self.histories:
+                self.histories["beats"] = History(_BEATS, _KEPT_S)
+            self.histories["beats"].add(np.array(rows, dtype=np.float64), np.array(times))
+
+    def add_shapes(self, shapes: Mapping[str, Any]) -> None:
+        if (model := self.histories.get("model")) is not None and math.isfinite(model.last_time):
+            columns = {label: (shape["spectrum"], shape["ridge_hz"]) for label, shape in shapes.items()}
+            self.shapes = shapes
+            self.spectra.append((self.spectra[-1][0] + 1 if self.spectra else 1, model.last_time, columns))
+
+    def trend(self) -> History:
+        if "model" in self.histories:
+            self._trend.follow(self.histories["model"])
+        return self._trend.history
+
+    def readings(self, now: float) -> list[Reading]:
+        """Never a stale figure: a model stream that has stopped reads as NO_SIGNAL."""
+        if (model := self.histories.get("model")) is None:
+            return []
+        if self._row is None:
+            return [Reading(self.name, channel) for channel in self.kinds]
+        if now - self.heard_at > max(_STALE_S, 1.5 / model.layout.fs):
+            return [Reading(self.name, channel, State.NO_SIGNAL) for channel in self.kinds]
+        return read_row(self.name, list(self.kinds), self._row[-1])
+
+    def spread(self, reading: Reading) -> Spread:
+        """RMSSD and SDNN, which like the rate are given only during a lock."""
+        variability = self._variability.get(reading.channel)
+        return Spread() if variability is None or reading.state != State.LOCKED else variability.latest
+
+    def _open(self, part: str, layout: Layout) -> History:
+        history = self.histories[part] = History(layout, _KEPT_S)
+        if part == "model":
+            labels = [label.rpartition(".")[0] for label in layout.channels[:: len(MODEL_FIELDS)]]
+            self.kinds = dict.fromkeys(labels, "")
+            self._trend = Trend(tuple(labels))
+        self.kinds = {label: self._kind_of(label) for label in self.kinds}
+        return history
+
+    def _kind_of(self, label: str) -> str:
+        stem, _, number = label.rpartition(".")
+        if stem in self.kinds and number.isdigit():
+            return ""  # A component has a rate of its own.
+        traces = self.histories.get("denoised")
+        return self._suffix or (traces and _CONTENTS.get(traces.layout.content)) or profile_of(label) or ""
+
+    def _start_afresh(self) -> None:
+        self.key = next(self._keys)
+        self.gaps, self.roles = Gaps(), Roles()
+        self._variability: dict[str, Variability] = {}
+        self._trend = Trend(tuple(self.kinds))
+        self.spectra.clear()
+        for history in self.histories.values():
+            history.clear()
