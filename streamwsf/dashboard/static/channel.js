@@ -1,53 +1,152 @@
-// One channel's row: its trace and its figures. Names and labels only ever go into textContent.
+// One channel's row: its strip and its figures.
 
+import { COLOURS, colourOf } from "./colours.js";
+import { fromTemplate, set, sized, write } from "./dom.js";
+import { margins } from "./paint.js";
+import { Scale } from "./scale.js";
+import { choicesFor, settings } from "./settings.js";
+import { paintStill } from "./still.js";
+import { isCardiac } from "./streams.js";
 import { Sweep } from "./sweep.js";
+import { counted, gradeOf, rateOf, STATE_WORDS } from "./words.js";
 
-const STATES = { WARMUP: "Learning", LOCKED: "Locked", NO_RHYTHM: "No rhythm", NO_SIGNAL: "No signal", OFFLINE: "No connection" };
-const COLOURS = { ecg: "#4ade80", ppg: "#38bdf8", resp: "#e9d5a1", other: "#c4b5fd" };
+const LATELY_S = 15; // Longer than a lock outlasts its last beat.
+const SLOWEST_LAP_S = 120;
 
-/** The colours of a bedside monitor, by the stream's profile or the channel's label. */
-function colourOf(stream, label) {
-  const text = `${stream.name === stream.source ? "" : stream.name.split("-").at(-1)} ${label}`;
-  if (/resp|rsp/i.test(text)) return COLOURS.resp;
-  if (/ppg|pleth|bvp/i.test(text)) return COLOURS.ppg;
-  return /e[ck]g|\b(ml)?i{1,3}\b|\bv\d?\b|\bav[rlf]\b/i.test(text) ? COLOURS.ecg : COLOURS.other;
-}
+const resizes = new ResizeObserver((entries) => {
+  for (const { target, contentRect } of entries) target.onresized(contentRect);
+});
 
 export class Channel {
+  #parts = new Map();
+  #sweep = new Sweep();
+  #pen;
+  #chosenGain = null;
+  width = 0;
+  height = 0;
+  /** Called when the strip's size has changed. */
+  onresize = () => {};
+
   constructor(stream, index, detailed) {
-    Object.assign(this, { stream, index, label: stream.channels[index].label });
-    this.colour = colourOf(stream, this.label);
-    this.element = document.getElementById("channel").content.firstElementChild.cloneNode(true);
+    const { label, unit, kind, mv } = stream.channels[index];
+    Object.assign(this, { stream, index, detailed, label, unit, kind, colour: colourOf(kind), scale: new Scale(mv) });
+    this.id = JSON.stringify([stream.source, label, unit]);
+    this.name = kind === "heart" ? "Heart" : label;
+    this.element = fromTemplate("channel");
     this.element.style.setProperty("--colour", this.colour);
-    this.#write(".label", this.label);
-    this.sweep = new Sweep(this.element.querySelector("canvas"), this.colour, detailed);
+    this.element.dataset.kind = kind;
+    this.element.classList.toggle("cardiac", isCardiac(this) && kind !== "heart");
+    write(this.part(".label"), this.name);
+    this.part(".trace").onresized = ({ width, height }) => {
+      Object.assign(this, { width: Math.floor(width), height: Math.floor(height) });
+      Object.assign(this.part("canvas").style, { width: `${this.width}px`, height: `${this.height}px` });
+      this.spoil();
+      this.onresize();
+    };
+    resizes.observe(this.part(".trace"));
+  }
+
+  destroy() {
+    resizes.unobserve(this.part(".trace"));
+  }
+
+  part(selector) {
+    if (!this.#parts.has(selector)) this.#parts.set(selector, this.element.querySelector(selector));
+    return this.#parts.get(selector);
   }
 
   get values() {
     return this.stream.channels[this.index];
   }
 
-  #write(selector, text) {
-    const element = this.element.querySelector(selector);
-    if (element.textContent !== text) element.textContent = text;
+  /** `note` is a doubt that the figures cannot show by themselves. */
+  showFigures(values, note = "") {
+    const { state, order, quality } = values;
+    const grade = gradeOf(values);
+    set(this.element.dataset, { state, quality: grade, doubt: note ? "yes" : "" });
+    write(this.part(".state"), STATE_WORDS[state]);
+    write(this.part(".rate"), rateOf(values));
+    write(this.part(".order"), state === "LOCKED" && order ? counted(order, "harmonic") : "");
+    write(this.part(".words"), `Quality ${grade || "––"}`);
+    write(this.part(".note"), note);
+    write(this.part(".stamp"), ["NO_SIGNAL", "OFFLINE"].includes(state) ? STATE_WORDS[state].toUpperCase() : "");
+    set(this.part(".bar i").style, { width: `${grade ? 5 * Math.round(20 * quality) : 0}%` });
   }
 
-  /** The figures stay live while the traces are paused, and are blank whenever they are not known to be current. */
-  showFigures(online) {
-    const state = online ? this.values.state : "OFFLINE";
-    const { rate, order, quality } = this.values;
-    const present = state === "LOCKED" || state === "NO_RHYTHM";
-    const grade = !present ? "" : quality >= 0.75 ? "good" : quality >= 0.5 ? "fair" : "poor";
-    Object.assign(this.element.dataset, { state, quality: grade });
-    this.#write(".state", STATES[state]);
-    this.#write(".rate", state === "LOCKED" && rate !== null ? rate.toFixed(0) : "––");
-    this.#write(".order", state === "LOCKED" ? `${order} harmonic${order === 1 ? "" : "s"}` : "");
-    this.#write(".words", grade ? `Quality ${grade}` : "Quality ––");
-    this.#write(".stamp", state === "NO_SIGNAL" || state === "OFFLINE" ? STATES[state].toUpperCase() : "");
-    this.element.querySelector(".bar i").style.width = `${present ? 100 * quality : 0}%`;
+  /** What paint.js needs. In a sweep a slow signal, which has a long hop, goes slower. */
+  scene(stream = this.stream, sweeping = true) {
+    const { index, label, unit, kind, colour, scale, width, height, detailed } = this;
+    const pxPerMm = !detailed ? 2.6 : innerWidth < 700 ? 4 : 5;
+    const slower = sweeping ? Math.max(Math.min(Math.round(10 * stream.hop_s), 5), 1) : 1;
+    const pxPerS = Math.max((pxPerMm * (detailed ? settings.speed : 25)) / slower, sweeping ? width / SLOWEST_LAP_S : 0);
+    const shows = { paper: detailed && settings.grid && Boolean(scale.mv), raw: detailed && settings.raw, marks: settings.marks };
+    const background = detailed ? COLOURS.panel : COLOURS.page;
+    return { stream, index, label, unit, kind, colour, scale, width, height, detailed, pxPerMm, pxPerS, background, ...shows };
   }
 
-  draw(pausedAt) {
-    this.sweep.draw(this.frozen ?? this.stream, this.values, pausedAt ?? this.stream.playhead, pausedAt !== undefined);
+  /** Everything is to be drawn again. */
+  spoil() {
+    this.#pen = null;
+    this.#sweep.spoil();
+  }
+
+  /** Take in the server's latest answer. */
+  follow() {
+    const scene = this.scene();
+    const end = this.stream.denoised.last;
+    if (this.#fit(scene, end - this.width / scene.pxPerS - 1, end + 1, this.values.state)) this.#sweep.spoil();
+    this.#sweep.spoil(this.stream.newFrom);
+  }
+
+  sweep() {
+    if (this.#ready()) this.#sweep.draw(this.#pen, this.scene(), this.stream.playhead);
+  }
+
+  /** Draw what a review shows of `past`, the stream as it was. */
+  stand(past, review, findings, timed) {
+    if (!this.#ready()) return;
+    const scene = this.scene(past, false);
+    this.#fit(scene, review.start, review.start + this.width / scene.pxPerS, past.valuesAt(this.index, review.moment).state);
+    paintStill(this.#pen, scene, review, findings, timed);
+  }
+
+  #ready() {
+    if (this.width && this.height) this.#pen ??= sized(this.part("canvas"), this.width, this.height);
+    return Boolean(this.#pen);
+  }
+
+  #fit(scene, from, to, state) {
+    if (!this.height || this.kind === "heart") return false;
+    const [{ denoised, raw }, [top, bottom]] = [scene.stream, margins(scene)];
+    const chosen = this.detailed ? choicesFor(this.id).gain : null;
+    if (this.#chosenGain && !chosen) this.scale.gain = NaN;
+    this.#chosenGain = chosen;
+    const changed = this.scale.fit({
+      seen: denoised.extent(this.label, from, to),
+      lately: state === "LOCKED" ? denoised.extent(this.label, Math.min(from, to - LATELY_S), to) : null,
+      rawMean: raw.extent(this.label, from, to).mean,
+      roomMm: (bottom - top) / scene.pxPerMm,
+      chosen,
+      onPaper: scene.paper,
+    });
+    if (this.detailed) this.#showScales(scene);
+    return changed;
+  }
+
+  /** A bar for the gain and one for the speed, each with its size in pixels and its text. */
+  scales({ scale, pxPerMm, pxPerS, height, paper }) {
+    const [amount, seconds] = [scale.round((0.45 * height) / pxPerMm), pxPerS < 60 ? 5 : 1];
+    const square = paper ? `Square: ${+((5 * pxPerMm) / pxPerS).toPrecision(3)} s × ${+((5 * scale.mv) / scale.gain).toPrecision(3)} mV` : "";
+    return { tall: amount * scale.gain * pxPerMm, amount: `${amount} ${this.unit}`, wide: seconds * pxPerS, seconds: `${seconds} s`, square };
+  }
+
+  #showScales(scene) {
+    set(this.part(".scales"), { hidden: !scene.scale.gain });
+    if (!scene.scale.gain) return;
+    const { tall, amount, wide, seconds, square } = this.scales(scene);
+    set(this.part(".scales").style, { height: `${Math.round(tall)}px`, width: `${Math.round(wide)}px` });
+    write(this.part(".amount"), amount);
+    write(this.part(".seconds"), seconds);
+    write(this.part(".key"), [square, scene.raw && scene.stream.raw.length ? "grey: raw" : ""].filter(Boolean).join(" · "));
   }
 }

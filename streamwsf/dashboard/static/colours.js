@@ -1,0 +1,20 @@
+// The colours of the canvases. style.css has the same for the rest.
+
+export const COLOURS = {
+  page: "#0b1015",
+  panel: "#121a22",
+  text: "#dde6ee",
+  dim: "#8c9bab",
+  raw: "#5c6b7b",
+  grid: "#22303e",
+  fineGrid: "#18222c",
+  good: "#4ade80",
+  warn: "#fbbf24",
+  bad: "#f4564e",
+  unusual: "#f0abfc",
+};
+
+/** Those of a bedside monitor. */
+const KINDS = { heart: "#4ade80", ecg: "#4ade80", ppg: "#38bdf8", resp: "#e9d5a1" };
+
+export const colourOf = (kind) => KINDS[kind] ?? "#c4b5fd";

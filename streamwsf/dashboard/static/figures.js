@@ -1,0 +1,20 @@
+// Writing a bed's figures into its rows.
+
+import { write } from "./dom.js";
+import { notesOn, restsOn, rolesOf } from "./doubts.js";
+
+/** `rows` are the channels on the page. `valuesOf(stream, index)` and `roles` are of the moment shown. */
+export function showFigures(rows, streams, valuesOf, roles) {
+  const byStream = new Map(streams.map((stream) => [stream, stream.channels.map((_, index) => valuesOf(stream, index))]));
+  const notes = notesOn([...byStream.values()].flat(), roles);
+  for (const row of rows) {
+    const values = byStream.get(row.stream)[row.index];
+    row.showFigures(values, notes.get(values));
+    if (row.kind === "heart") write(row.part(".from"), restsOn(values, roles));
+  }
+}
+
+/** The live figures. `outage` is the state to show in their place while they are not known to be current. */
+export function showLive(rows, streams, outage) {
+  showFigures(rows, streams, (stream, index) => (outage ? { state: outage } : stream.channels[index]), rolesOf(outage ? [] : streams));
+}

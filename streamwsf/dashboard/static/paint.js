@@ -1,0 +1,135 @@
+// Drawing some columns of a channel's strip. The sweep, the review and the saved picture all use it.
+//
+// A scene has the `stream`, the channel's `index`, `label` and `colour`, its `scale`, the `width` and `height`,
+// `pxPerMm` and `pxPerS`, the `background`, and whether it is `detailed`, with `paper`, `raw` and `marks`.
+
+import { COLOURS } from "./colours.js";
+import { STATES } from "./streams.js";
+
+/** Nothing that is drawn for a moment reaches further from it than this. */
+export const REACH_PX = 8;
+const MARKS_PX = 16;
+
+/** The rows between which the trace stays. */
+export const margins = ({ height, detailed }) => (detailed ? [MARKS_PX + 4, height - 14] : [10, height - 3]);
+
+export function yOf(scene) {
+  const [top, bottom] = margins(scene);
+  const { gain, centre } = scene.scale;
+  return (value) => (top + bottom) / 2 - (value - centre) * gain * scene.pxPerMm;
+}
+
+/** Paint from `left` to `right`, where column 0 is the time `origin`. Nothing after `until` is shown. */
+export function paint(pen, scene, origin, left, right, until = Infinity) {
+  const ratio = pen.getTransform().a;
+  [left, right] = [Math.floor(Math.max(left, 0) * ratio) / ratio, Math.ceil(Math.min(right, scene.width) * ratio) / ratio];
+  if (!(right > left)) return;
+  const { stream, label, scale, pxPerS } = scene;
+  const [from, to] = [origin + (left - REACH_PX) / pxPerS, Math.min(origin + (right + REACH_PX) / pxPerS, until)];
+  const view = { ...scene, pen, left, right, from, to, x: (time) => (time - origin) * pxPerS, y: yOf(scene) };
+  pen.save();
+  pen.beginPath();
+  pen.rect(left, 0, right - left, scene.height);
+  pen.clip();
+  pen.fillStyle = scene.background;
+  pen.fillRect(left, 0, right - left, scene.height);
+  if (scene.detailed) (scene.paper ? paper : seconds)(view);
+  if (to > from) {
+    shade(view);
+    if (scale.gain) {
+      if (scene.raw) line(view, stream.raw, (value) => view.y(value - scale.rawLevel), COLOURS.raw, 1);
+      line(view, stream.denoised, view.y, scene.colour, scene.detailed ? 2 : 1.4);
+      overflow(view);
+    }
+    pen.fillStyle = COLOURS.bad;
+    for (const [start, end] of stream.gapsOf(label, from, to)) {
+      if (start < to) pen.fillRect(view.x(start) - 2, scene.height - 5, view.x(Math.min(end, to)) - view.x(start) + 4, 5);
+    }
+    if (scene.kind === "heart") ticks(view);
+    else if (scene.marks) marks(view);
+  }
+  pen.restore();
+}
+
+function rules({ pen, left, right, height }, stepPx, colourAt) {
+  for (let i = Math.max(Math.floor(left / stepPx), 1); i * stepPx < right + 1; i++) {
+    pen.fillStyle = colourAt(i);
+    pen.fillRect(Math.round(i * stepPx), 0, 1, height);
+  }
+}
+
+function seconds(view) {
+  rules(view, view.pxPerS * (view.pxPerS < 60 ? 1 : 0.2), (i) => (i % 5 ? COLOURS.fineGrid : COLOURS.grid));
+}
+
+/** ECG paper: squares of 1 and 5 mm, with a heavy line at 0 mV. */
+function paper(view) {
+  const { pen, left, right, height, pxPerMm, y } = view;
+  const zero = (y(0) || 0) % (5 * pxPerMm);
+  for (const [step, colour] of [[pxPerMm, "#1a222c"], [5 * pxPerMm, "#35384a"]]) {
+    rules(view, step, () => colour);
+    for (let row = zero - 5 * pxPerMm; row < height; row += step) pen.fillRect(left, Math.round(row), right - left, 1);
+  }
+}
+
+/** Amber where there was no lock, and red where there was no signal. */
+function shade({ pen, height, stream, label, from, to, x }) {
+  const [{ times, length }, states] = [stream.model, stream.field(label, "state")];
+  for (let i = stream.model.indexAt(from), stop = Math.min(stream.model.indexAt(to) + 1, length); i < stop; i++) {
+    if (STATES[states[i]] === "LOCKED") continue;
+    const start = Math.round(x(times[i] - Math.min(times[i] - times[i - 1] || stream.hop_s, 2)));
+    pen.fillStyle = STATES[states[i]] === "NO_SIGNAL" ? "#f4564e26" : "#fbbf2414";
+    pen.fillRect(start, 0, Math.max(Math.round(x(Math.min(times[i], to))) - start, 0), height);
+  }
+}
+
+/** The pen lifts at a missing value and at missing time. */
+function line({ pen, stream, label, from, to, x, height }, series, y, colour, thickness) {
+  const [{ times }, values, longest] = [series, series.column(label), stream.longestStep];
+  let before = NaN;
+  pen.beginPath();
+  for (let i = Math.max(series.indexAt(from) - 1, 0), stop = series.indexAt(to); i < stop; i++) {
+    const time = Number.isFinite(values[i]) ? times[i] : NaN;
+    const row = Math.min(Math.max(y(values[i]), -10 * height), 11 * height);
+    if (time - before <= longest) pen.lineTo(x(time), row);
+    else pen.moveTo(x(time), row);
+    before = time;
+  }
+  Object.assign(pen, { strokeStyle: colour, lineWidth: thickness, lineJoin: "round" });
+  pen.stroke();
+}
+
+/** An amber edge where a chosen gain takes the trace off the strip. */
+function overflow({ pen, stream: { denoised }, label, from, to, x, y, height }) {
+  const values = denoised.column(label);
+  pen.fillStyle = COLOURS.warn;
+  for (let i = denoised.indexAt(from), stop = denoised.indexAt(to); i < stop; i++) {
+    const row = y(values[i]);
+    if (row < 0 || row > height) pen.fillRect(x(denoised.times[i]) - 3, row < 0 ? 0 : height - 3, 6, 3);
+  }
+}
+
+/** A dot for a usual beat and a diamond for an unusual one. Either is hollow if the beat is unsure. */
+function mark(pen, { usual, sure }, column, row, size, colour) {
+  pen.beginPath();
+  if (usual) pen.arc(column, row, size * (sure ? 0.45 : 0.55), 0, 2 * Math.PI);
+  else for (const [right, down] of [[0, -1], [1, 0], [0, 1], [-1, 0]]) pen.lineTo(column + right * size, row + down * size);
+  pen.closePath();
+  pen.fillStyle = pen.strokeStyle = usual ? colour : COLOURS.unusual;
+  pen.lineWidth = 1.2;
+  if (!sure) pen.fillStyle = COLOURS.panel;
+  pen.fill();
+  if (!sure) pen.stroke();
+}
+
+function marks({ pen, stream, index, from, to, x, detailed }) {
+  for (const beat of stream.beatsOf(index, from, to)) mark(pen, beat, x(beat.time), detailed ? 9 : 5, detailed ? 5.5 : 4, COLOURS.dim);
+}
+
+/** The pooled heart has no trace, only its beats. They lie on a line, so that the sweep's break is not taken for a pause. */
+function ticks({ pen, stream, index, from, to, x, height, colour, detailed }) {
+  const [row, start, end] = [Math.round(0.64 * height), Math.max(from, stream.model.first), Math.min(to, stream.model.last)];
+  pen.fillStyle = COLOURS.raw;
+  if (end > start) pen.fillRect(x(start), row - 1, x(end) - x(start), 2);
+  for (const beat of stream.beatsOf(index, from, to)) mark(pen, beat, x(beat.time), row, detailed ? 7.5 : 6, colour);
+}

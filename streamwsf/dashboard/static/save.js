@@ -1,0 +1,92 @@
+// Saving the strip that a review shows, as a picture or as a table. Both are made in the browser.
+
+import { COLOURS } from "./colours.js";
+import { make, sized } from "./dom.js";
+import { lettered, paintStill } from "./still.js";
+import { clock, day } from "./words.js";
+
+const [HEADING_PX, CAPTION_PX, FOOT_PX] = [34, 26, 26];
+const LEAST_WIDTH_PX = 720; // for the words, on a phone
+
+function download(bed, blob, suffix) {
+  const name = `${bed.name.replace(/[^\p{L}\p{N}]+/gu, "-").slice(0, 80)}-${day(bed.review.date)}-${clock(bed.review.date).replaceAll(":", "")}`;
+  const link = make("a", { href: URL.createObjectURL(blob), download: `${name}.${suffix}` });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
+export function savePng(bed, calipers) {
+  const { review, shown } = bed;
+  const width = Math.max(bed.chosen.width, LEAST_WIDTH_PX);
+  const height = shown.reduce((total, channel) => total + CAPTION_PX + channel.height, HEADING_PX + FOOT_PX);
+  const canvas = make("canvas");
+  const pen = sized(canvas, width, height, 2);
+  pen.fillStyle = COLOURS.page;
+  pen.fillRect(0, 0, width, height);
+  lettered(pen, `${day(review.date)} ${clock(review.date)} at the cursor · ${bed.name}`, 10, 24, COLOURS.text, "left", "600 16px");
+  lettered(pen, "Denoised by streamwsf. Diamonds mark unusual beats. Research software, not a medical device.", 10, height - 9, COLOURS.dim);
+  pen.translate(0, HEADING_PX);
+  for (const channel of shown) {
+    const scene = channel.scene(review.pastOf(channel.stream), false);
+    const text = (selector) => channel.part(selector).textContent;
+    const caption = [channel.name, `${text(".rate")}/min`, text(".state"), text(".words"), text(".note"), text(".from")];
+    if (calipers && channel === bed.chosen) caption.push(`Calipers: ${calipers.text}`);
+    lettered(pen, caption.filter(Boolean).join(" · "), 10, CAPTION_PX - 7, channel.colour, "left", "600 13px");
+    pen.translate(0, CAPTION_PX);
+    pen.save();
+    pen.beginPath();
+    pen.rect(0, 0, scene.width, scene.height);
+    pen.clip();
+    paintStill(pen, scene, review, review.findingsOf(channel), channel === shown.at(-1));
+    if (scene.scale.gain) paintScales(pen, scene, channel.scales(scene), text(".key"));
+    if (calipers && channel === bed.chosen) paintCalipers(pen, scene, calipers, review.start);
+    pen.restore();
+    pen.translate(0, scene.height);
+  }
+  canvas.toBlob((blob) => download(bed, blob, "png"));
+}
+
+function paintScales(pen, { width, height }, { tall, amount, wide, seconds }, key) {
+  pen.fillStyle = COLOURS.dim;
+  pen.fillRect(10, height - 8 - tall, 2, tall);
+  pen.fillRect(10, height - 10, wide, 2);
+  lettered(pen, amount, 17, height - 15, COLOURS.dim);
+  lettered(pen, seconds, 16 + wide, height - 5, COLOURS.dim);
+  lettered(pen, key, width - 8, height - 5, COLOURS.dim, "right");
+}
+
+function paintCalipers(pen, { height, pxPerS }, { times }, start) {
+  const [left, right] = times.map((time) => (time - start) * pxPerS);
+  pen.fillStyle = COLOURS.warn;
+  for (const column of [left, right]) pen.fillRect(column - 0.5, 0, 1, height);
+}
+
+/** A spreadsheet would run a cell that starts like a formula. */
+const cell = (text) => `"${text.replace(/^[=+\-@\t\r]/, "'$&").replaceAll('"', '""')}"`;
+const number = (value, digits = 7) => (Number.isFinite(value) ? `${+value.toPrecision(digits)}` : "");
+
+/** A row for each sample, with the source's own stamps. `beat` is 1 at a usual beat and 2 at an unusual one. */
+export function saveCsv(bed) {
+  const { review, shown } = bed;
+  const [from, to] = [review.start, Math.min(review.start + review.span, review.last)];
+  const stamps = bed.wanted.map((stream) => review.pastOf(stream).denoised).map((rows) => rows.times.subarray(rows.indexAt(from), rows.indexAt(to)));
+  const times = [...stamps.reduce((longest, one) => (one.length > longest.length ? one : longest))];
+  const columns = [["time", times.map((time) => time.toFixed(6))]];
+  for (const { stream, index, label, kind } of shown) {
+    const past = review.pastOf(stream);
+    const add = (field, cells) => columns.push([`${label}.${field}`, cells]);
+    for (const part of kind === "heart" ? [] : ["raw", "denoised"]) {
+      add(part, times.map((time) => number(past[part].column(label)[past[part].nearest(time, 0.5 / past.fs)])));
+    }
+    for (const field of ["rate", "quality", "state"]) {
+      add(field, times.map((time) => number(past.field(label, field)[past.model.nearest(time, 1.5 * past.hop_s)], 4)));
+    }
+    const beats = times.map(() => 0);
+    for (const { time, usual } of past.beatsOf(index, from, to)) {
+      beats[times.reduce((best, stamp, row) => (Math.abs(stamp - time) < Math.abs(times[best] - time) ? row : best), 0)] = usual ? 1 : 2;
+    }
+    add("beat", beats);
+  }
+  const lines = [columns.map(([name]) => cell(name)), ...times.map((_, row) => columns.map(([, cells]) => cells[row]))];
+  download(bed, new Blob([lines.map((line) => `${line.join(",")}\n`).join("")], { type: "text/csv" }), "csv");
+}

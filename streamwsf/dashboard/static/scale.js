@@ -1,0 +1,68 @@
+// A trace's gain and position. They change in rare steps, so that a sweep need not draw its old part again.
+
+const STANDARD_MM_PER_MV = 10;
+const MOST_MM_PER_MV = 40;
+
+export class Scale {
+  /** Millimetres of the grid for each of the channel's units. */
+  gain = NaN;
+  /** The value at half height. */
+  centre = 0;
+  /** What is taken off the raw trace, to lay it under the denoised one. */
+  rawLevel = 0;
+
+  /** `mv` is the millivolts in one unit, if that is known. */
+  constructor(mv) {
+    this.mv = mv;
+  }
+
+  /** The gains go up and down from here. */
+  get standard() {
+    return this.mv ? STANDARD_MM_PER_MV * this.mv : 1;
+  }
+
+  /** The next gain up or down that is the standard one times a power of two. */
+  step(direction) {
+    const power = Math.log2((this.gain || this.standard) / this.standard);
+    const next = direction > 0 ? Math.floor(power + 1.001) : Math.ceil(power - 1.001);
+    return this.standard * 2 ** (this.mv ? Math.min(Math.max(next, -4), 4) : next);
+  }
+
+  /**
+   * Fit `seen` into `roomMm`, and say whether anything has changed. The gain falls at once, so that no beat is cut off.
+   * It rises only to fit `lately`, which is given only during a lock, or the noise of an asystole would be blown up to
+   * the size of beats.
+   */
+  fit({ seen, lately, rawMean, roomMm, chosen, onPaper }) {
+    const before = `${this.gain} ${this.centre} ${this.rawLevel}`;
+    const steps = onPaper ? 1 : 4;
+    const onLadder = (gain) => this.standard * 2 ** (Math.floor(steps * Math.log2(gain / this.standard) + 1e-6) / steps);
+    const fitting = ({ least, most }) => onLadder(Math.min(roomMm / (1.1 * (most - least)), this.mv ? MOST_MM_PER_MV * this.mv : Infinity));
+    const middle = ({ least, most }) => (least + most) / 2;
+    const usable = (extent) => extent?.most > extent?.least;
+    const outside = () => Math.max(seen.most - this.centre, this.centre - seen.least) * this.gain > roomMm / 2;
+
+    if (chosen) {
+      // A trace that is too tall keeps its baseline on the screen.
+      const reach = (0.35 * roomMm) / chosen;
+      const centre = usable(seen) ? Math.min(Math.max(middle(seen), seen.mean - reach), seen.mean + reach) : this.centre;
+      if (chosen !== this.gain || (outside() && Math.abs(centre - this.centre) > reach / 2)) [this.gain, this.centre] = [chosen, centre];
+    } else if (usable(lately) && !(fitting(lately) < 1.4 * this.gain)) {
+      [this.gain, this.centre] = [fitting(lately), middle(lately)];
+    } else if (usable(seen) && (Number.isNaN(this.gain) || outside())) {
+      [this.gain, this.centre] = [onLadder(Math.min(this.gain || (this.mv ? this.standard : Infinity), fitting(seen))), middle(seen)];
+    } else {
+      this.gain = onLadder(this.gain);
+    }
+    const level = rawMean - seen.mean;
+    if (Math.abs(level - this.rawLevel) * this.gain > roomMm / 10) this.rawLevel = level;
+    return before !== `${this.gain} ${this.centre} ${this.rawLevel}`;
+  }
+
+  /** A round amount that is at most `mm` tall. */
+  round(mm) {
+    const most = mm / this.gain;
+    const power = 10 ** Math.floor(Math.log10(most));
+    return +(power * [5, 2, 1].find((digit) => digit * power <= most * 1.000001)).toPrecision(1);
+  }
+}

@@ -1,0 +1,31 @@
+// How states, numbers and times are written.
+
+export const BLANK = "––";
+export const STATE_WORDS = {
+  WARMUP: "Learning",
+  LOCKED: "Locked",
+  NO_RHYTHM: "No rhythm",
+  NO_SIGNAL: "No signal",
+  OFFLINE: "No connection",
+  ASLEEP: "Not updated",
+  UNKNOWN: "No data",
+};
+
+const two = (number) => String(number).padStart(2, "0");
+
+export const whole = (value) => (Number.isFinite(value) ? value.toFixed(0) : BLANK);
+export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+export const clock = (date) => (Number.isNaN(+date) ? BLANK : [date.getHours(), date.getMinutes(), date.getSeconds()].map(two).join(":"));
+export const day = (date) => `${date.getFullYear()}-${two(date.getMonth() + 1)}-${two(date.getDate())}`;
+export const minutes = (seconds) => `${Math.floor(Math.round(seconds) / 60)}:${two(Math.round(seconds) % 60)}`;
+export const duration = (seconds) => `${seconds < 10 ? +seconds.toPrecision(2) : seconds.toFixed(0)} s`;
+export const lostIn = ([count, seconds]) => (count ? `${counted(count, "gap")}, ${duration(seconds)} lost` : "");
+export const listed = (names, most = 4) => (names.length > most ? `${names.slice(0, most - 1).join(", ")} and ${names.length - most + 1} more` : names.join(", "));
+
+/** A number only during a lock. */
+export const rateOf = ({ state, rate }) => whole(state === "LOCKED" ? rate : NaN);
+
+export function gradeOf({ state, quality }) {
+  if (state !== "LOCKED" && state !== "NO_RHYTHM") return "";
+  return quality >= 0.75 ? "good" : quality >= 0.5 ? "fair" : "poor";
+}
