@@ -43,6 +43,14 @@ groups:
           summary: "{{ $labels.stream }} {{ $labels.channel }} is locked, but its output is of poor quality."
           note: *note
 
+      - alert: StreamwsfStranger
+        expr: avg_over_time(streamwsf_heart_stranger[1m]) > 0.5
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.stream }} {{ $labels.channel }} does not show the heart that its source's other channels show."
+          note: *note
+
       # The lag includes the engine's delay, which is 4 s for respiration. It also grows in silence, which has its own alert.
       - alert: StreamwsfLag
         expr: streamwsf_lag_seconds > 6 and on (job, instance, stream) streamwsf_state != 3

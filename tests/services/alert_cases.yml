@@ -139,3 +139,17 @@ tests:
               summary: bed1-ppg had a step of its engine restarted. Please report it, with a recording.
               note: Technical alert, not a clinical alarm.
       - {alertname: StreamwsfEngineRestarted, eval_time: 20m, exp_alerts: []}
+
+  - interval: 5s
+    input_series:
+      - {series: 'streamwsf_heart_stranger{stream="bed1", channel="III"}', values: 0x23 1x60}
+      - {series: 'streamwsf_heart_stranger{stream="bed1", channel="II"}', values: 0x23 1x3 0x56}
+    alert_rule_test:
+      - {alertname: StreamwsfStranger, eval_time: 195s, exp_alerts: []}
+      - alertname: StreamwsfStranger
+        eval_time: 220s
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: bed1, channel: III}
+            exp_annotations:
+              summary: bed1 III does not show the heart that its source's other channels show.
+              note: Technical alert, not a clinical alarm.

@@ -82,12 +82,13 @@ def send_ecg(socket, name, stop):
 def service(request, compiled, start_unit, name, endpoint, zmq_socket, tmp_path):
     device = zmq_socket(zmq.XPUB)
     port = device.bind_to_random_port("tcp://127.0.0.1")
+    unit = getattr(request, "param", "streamwsf@.service")
+    pooled = "one_patient = true\n" if unit == "record.conf" else ""  # That service has every metric of the rules.
     (tmp_path / "ward.toml").write_text(
         f'lsl = true\nzmq = "{endpoint}"\ndashboard = "0"\n'
         f'[[source]]\ninput = "zmq:tcp://127.0.0.1:{port}/{name}"\nprofile = "ecg"\n'
-        'channels = ["II", "V5", "aVR"]\n'
+        f'channels = ["II", "V5", "aVR"]\n{pooled}'
     )
-    unit = getattr(request, "param", "streamwsf@.service")
     process, url = start_unit(unit, STATE_DIRECTORY=tmp_path, INVOCATION_ID="first")
     device.recv()
     stop = threading.Event()
