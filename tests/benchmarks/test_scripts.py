@@ -111,6 +111,25 @@ def test_a_stretch_beyond_every_record_is_refused(script, folder):
         script("accuracy.py", folder, "--start", 100)
 
 
+def test_the_methods_picture_is_drawn(script, tmp_path):
+    script("method_picture.py", tmp_path / "picture.png")
+    assert imread(tmp_path / "picture.png").std() > 0
+
+
+def test_the_safety_benchmark_counts_each_event(script, folder):
+    for database, names in (("nstdb", ("em", "ma", "bw")), ("mitdb", ())):
+        (folder / database).mkdir()
+        for path in (path for name in names for path in folder.glob(f"{name}.*")):
+            path.rename(folder / database / path.name)
+    twice, notes = np.tile(wfdb.rdrecord(str(folder / "1")).p_signal, (2, 1)), wfdb.rdann(str(folder / "1"), "atr")
+    where = {"write_dir": str(folder / "mitdb")}
+    wfdb.wrsamp("106", FS, ["mV"] * 2, ["II", "V"], twice, fmt=["16"] * 2, **where)
+    wfdb.wrann("106", "atr", np.r_[notes.sample, notes.sample + 60 * FS], 2 * notes.symbol, **where)
+    printed = script("safety.py", folder)
+    assert "| Asystole: no beat is given, white noise at 10 dB | 1 of 1 | none |" in printed
+    assert printed.count("ST elevation") == 3
+
+
 def test_the_picture_is_drawn(script, folder, tmp_path):
     script("picture.py", folder / "1", folder, tmp_path / "picture.png")
     assert imread(tmp_path / "picture.png").std() > 0
