@@ -22,15 +22,16 @@ DRIFT = 2.5  # a minute, in one second
 STOPS = 0.05  # the chance, in one second, that the pulse is gone
 LINE = 2.0  # a pulse's power in its bin, over the background's
 PLAIN = 3.0  # no bin counts for more than this over the background, or a cadence would outbid the pulse
-BROAD = 14  # bins on each side that give the background
+BROAD = 24  # bins on each side that give the background
 HIDING = (0.5, 30.0)  # power, over the pulse's: with less it has stopped, and with more it could not be seen
-SURE = 0.8  # the quality of beats that say where the line is
+SURE = 0.6  # the quality of beats that say where the line is
 SEED_S, SEED_WIDTH = 2.0, 3.0
 # When the beats are lost, the STFT holds their line for this many time constants more, even if the pulse has stopped.
 ECHO, UNPROVEN = 3.0, 0.2  # until then the chance that it goes on is held to this
 SHOWN = (0.4, 0.8)  # the chances at which a rate is withdrawn, and given
 NEAR = 4  # steps that count as one rate
 FORGOTTEN = 1e-3
+EULER = 0.5772  # by which the mean logarithm of an exponential lies under the logarithm of its mean
 BEST_QUALITY = 0.6  # with no accelerometer, a line may always be a cadence
 
 
@@ -76,17 +77,20 @@ def drop(c: Carry) -> None:
 
 
 @kernel
-def _whiten(spectrum: Spectrum, grid: Grid, sizes: Floats, out: Floats) -> None:
-    """Each bin's power over that of the bins around it. For noise it is exponential, with a mean of 1."""
+def _whiten(spectrum: Spectrum, grid: Grid, logs: Floats, out: Floats) -> None:
+    """Each bin's power over the background's. For noise it is exponential, with a mean of 1.
+
+    The background is a geometric mean of the bins around it, which a strong cadence among them raises little.
+    """
     re, im = spectrum.stages[-1, 0], spectrum.stages[-1, 1]
     for k in range(grid.bins):
-        sizes[k] = math.sqrt(re[k] * re[k] + im[k] * im[k])
+        logs[k] = math.log(re[k] * re[k] + im[k] * im[k] + 1e-150)
     lowest = min(int(SLOWEST / 60.0 * _per_hz(grid)), grid.bins - 1)
     for k in range(lowest, min(int(grid.places[-1]) + 2, grid.bins)):
-        total = 1e-150
+        total = 0.0
         for offset in range(1 - BROAD, BROAD):
-            total += (BROAD - abs(offset)) * sizes[min(max(k + offset, lowest), grid.bins - 1)]
-        out[k] = 0.25 * math.pi * (sizes[k] * BROAD**2 / total) ** 2
+            total += (BROAD - abs(offset)) * logs[min(max(k + offset, lowest), grid.bins - 1)]
+        out[k] = math.exp(logs[k] - total / BROAD**2 - EULER)
 
 
 @kernel

@@ -187,7 +187,8 @@ def _floors(
         frames = abs(beat.seen - time) / g.step
         lacking = ramp(1.0 - beat.confidence, *DOUBTED) if beat.drawn else 1.0
         every, nearest = max(every, lacking * (1.0 - ramp(frames, *COMPLEX_FRAMES))), min(nearest, frames)
-    hiding = max(lone, ramp(_gap(train, last) / heart.period - 2.0 * heart.irregularity, *PAUSE))
+    every = max(every, lone * ramp(nearest, *REFRACTORY_FRAMES))  # only some bands of a large step would ring
+    hiding = ramp(_gap(train, last) / heart.period - 2.0 * heart.irregularity, *PAUSE)
     for offset in range(-2, 3):
         hiding = max(hiding, ramp(tape[SUSPECTED, _place(g, s, time, offset)], *SUSPECT))
     return every, max(every, hiding * ramp(nearest, *REFRACTORY_FRAMES))

@@ -56,6 +56,8 @@ class Profile:
     """Log-odds against an event at half the ridge's period: a T wave, a dicrotic wave or a second harmonic."""
     small: float = 0.0
     """Log-odds against an event that is far smaller than the usual beat and unlike it: a P wave or a ripple."""
+    large: float = 0.0
+    """And against one that is far larger. A pulse never is, as an ectopic complex or a sigh may be."""
     remembers_s: float = 1.0
     """How long after the last usual beat its size still counts."""
     match_edges_hz: tuple[float, float, float, float] = (1.0, 2.0, 3.0, 4.0)
@@ -177,6 +179,7 @@ PPG = Profile(
     benefit=0.2,
     early_by_ridge=5.0,
     small=5.0,
+    large=5.0,
     remembers_s=6.0,
     witness_hz=60.0,
     witness_above_hz=(0.35, 1.5),
@@ -213,6 +216,7 @@ RESP = replace(
     benefit=1.6,
     early_by_ridge=1.5,
     small=12.0,
+    large=0.0,
     remembers_s=200.0,
     witness_hz=15.0,
     witness_above_hz=(0.04, 0.25),

@@ -17,7 +17,8 @@ from streamwsf.engine.stream import SOUND, Stream, time_at
 from streamwsf.engine.witness import FIRST_LAG, KEPT, LAGS, Witness
 
 COMMIT = 0.35  # share of a matched stretch: the last word is due before the output comes this close to a beat
-ON_TIME = 0.2  # share of the period
+ON_TIME, STEADY = 0.2, 0.06  # shares of the period
+ALIKE = 0.9  # correlation
 # These weights of the evidence, and the profiles', start from a logistic regression on patients whom the witness had
 # not seen. It has already heard the last few beats, so shape and timing add less than they would alone.
 WITNESS, DUE, EARLY, REPEATS = 0.8, 1.0, 1.0, 2.0
@@ -54,7 +55,8 @@ def weigh(
     templates.identify(t, m, s, beat, r.locked and abs(turns - 1.0) < ON_TIME, w.noise, work)
     if _in_gap(s, faults, beat.seen) or (train.count and beat.time - before.time < 0.75 * s.fs / s.profile.band_hz[1]):
         return -math.inf
-    odds: float = WITNESS * w.joint.odds[w.train, frame % KEPT] + s.profile.benefit + _by_timing(r, turns)
+    odds: float = WITNESS * w.joint.odds[w.train, frame % KEPT] + s.profile.benefit
+    odds += _by_timing(r, turns, beat.slot == t.main and beat.likeness > ALIKE)
     if w.joint.others:  # one lead's shapes and ridge must not part it from the rest
         odds += SHARED
     else:
@@ -78,17 +80,21 @@ def _in_gap(s: Stream, faults: Floats, time: float) -> bool:
 
 @kernel
 def _by_shape(t: Templates, s: Stream, beat: Beat) -> float:
-    """A known shape speaks for a beat. Being unlike the usual one, and far smaller, speaks against it."""
+    """A known shape speaks for a beat. Being unlike the usual one, and far smaller or larger, speaks against it."""
     merit = beat.merit if templates.established(t, beat) else 0.0
-    small = templates.remembered(t, s) * ramp(-beat.size, 0.4, 2.5) * (1.0 - ramp(beat.likeness, 0.85, 0.95))
-    return s.profile.per_merit * min(merit, 20.0) - s.profile.small * small
+    odd = s.profile.small * ramp(-beat.size, 0.4, 2.5) + s.profile.large * ramp(beat.size, 1.0, 2.0)
+    unlike = templates.remembered(t, s) * (1.0 - ramp(beat.likeness, 0.85, 0.95))
+    return s.profile.per_merit * min(merit, 20.0) - odd * unlike
 
 
 @kernel
-def _by_timing(r: Rhythm, turns: float) -> float:
-    """In a regular rhythm a beat is likelier when it is due, and in any it is less so very early."""
+def _by_timing(r: Rhythm, turns: float, usual: bool) -> float:
+    """In a regular rhythm a beat is likelier when it is due, and in any it is less so very early.
+
+    Before a lock only the `usual` shape, at a steady pace, counts as being due.
+    """
     if not r.locked:
-        return 0.0
+        return DUE * math.exp(-0.5 * ((turns - 1.0) / STEADY) ** 2) * usual
     due = math.exp(-0.5 * ((turns - 1.0) / (0.03 + 1.2 * r.irregularity)) ** 2)
     return DUE * (due - 0.3) * (1.0 - ramp(r.irregularity, 0.03, 0.2)) - EARLY * (1.0 - ramp(turns, 0.35, 0.7))
 

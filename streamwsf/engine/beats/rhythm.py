@@ -11,6 +11,7 @@ from streamwsf.engine.beats.train import Beat, Train, beat_at, oldest
 from streamwsf.engine.stream import SOUND, Stream, time_at
 
 FEWEST = 3  # intervals that a first rate rests on
+AS_BEFORE = 0.1  # one fewer will do if they are all within this share of the last lock's period
 SURE_RUN = 0.7  # the chance that they are all whole
 GAINED, LOST = 0.7, 0.3  # for `Rhythm.filled`
 SURE = (0.8, 0.95)  # only a beat this likely keeps a lock alive: on a clean signal, and on a drowned one
@@ -21,6 +22,7 @@ class Rhythm(Record):
     locked: bool
     since: float  # the rate rests on no beat before this time
     period: float  # a guess at the next interval
+    last_period: float  # of the last lock
     irregularity: float  # its mean relative error
     ridge: float  # the period that the ridge gives
     support: float  # the STFT's recent size at the rate, against its peak
@@ -95,8 +97,9 @@ def keep_time(r: Rhythm, train: Train, s: Stream, shown_to: float, possible: boo
     alive = last.time if train.count and _sure(r, last) else r.last_sure
     patience = max((1.0 - 0.6 * r.drowned) * s.profile.lost_s * s.fs, 1.5 * r.period)
     going = possible and (train.looked_to - alive < patience or (s.ended and r.locked))
-    if going and not r.locked and _sure_run(train, r.since):
-        r.locked, r.since = True, beat_at(train, train.settled - 1 - FEWEST).time
+    for intervals in (FEWEST, FEWEST - 1):
+        if going and not r.locked and _sure_run(r, train, intervals):
+            r.locked, r.since = True, beat_at(train, train.settled - 1 - intervals).time
     r.rate, r.filled, whole, r.longest = _window(r, train, s, shown_to)
     if r.locked and not (going and r.filled > LOST and r.rate < 1.1 * 60.0 * s.profile.band_hz[1]):
         give_up(r, train)
@@ -106,15 +109,20 @@ def keep_time(r: Rhythm, train: Train, s: Stream, shown_to: float, possible: boo
 
 @kernel
 def give_up(r: Rhythm, train: Train) -> None:
+    r.last_period = r.period if r.locked else r.last_period
     r.locked, r.broken, r.since = False, True, train.looked_to
 
 
 @kernel
-def _sure_run(train: Train, since: float) -> bool:
+def _sure_run(r: Rhythm, train: Train, intervals: int) -> bool:
     whole = 1.0
-    for number in range(train.settled - FEWEST, train.settled):
-        whole *= beat_at(train, number).whole if number > 0 else 0.0
-    return whole > SURE_RUN and beat_at(train, train.settled - 1 - FEWEST).time >= since
+    for number in range(train.settled - intervals, train.settled):
+        beat = beat_at(train, number)
+        as_before = (
+            beat.usual and abs(beat.time - beat_at(train, number - 1).time - r.last_period) < AS_BEFORE * r.last_period
+        )
+        whole *= beat.whole if number > 0 and (as_before or intervals == FEWEST) else 0.0
+    return whole > SURE_RUN and beat_at(train, train.settled - 1 - intervals).time >= r.since
 
 
 @kernel

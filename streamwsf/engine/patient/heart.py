@@ -133,7 +133,7 @@ def _on_wrist(pace: Pace, wave: Engine, rate: float, quality: float, by_pulse: f
     agreed = by_pulse > STEADY and (abs(rate / pace.rate - 1.0) < 0.1 or not pace.moving)
     if not agreed and (pace.moving or pulsing):
         rate, quality = pace.rate, pace.quality
-    return rate, quality * (1.0 - 0.5 * pace.moving * ramp(pace.crowding, 0.1, 0.4))
+    return rate, quality * (1.0 - 0.5 * pace.moving * ramp(max(pace.crowding, pace.echoing), 0.1, 0.4))
 
 
 @kernel
@@ -285,7 +285,7 @@ def _describe(h: Chambers, leads: list[Engine], waves: list[Engine], rate: float
         e = leads[k] if k < len(leads) else waves[k - len(leads)]
         if e.input.faulty < s.hop:
             if s.now - h.last_signal > DELAY_S * s.fs:
-                h.signal_since, h.was_locked = e.input.sound_since - s.hop, False
+                h.signal_since, h.was_locked = e.input.sound_since, False
             h.last_signal = s.now - e.input.faulty
     h.was_locked |= rate > 0.0
     warming = not h.was_locked and start - h.signal_since < WARMUP_LOSSES * s.profile.lost_s * s.fs

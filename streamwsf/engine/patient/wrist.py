@@ -68,6 +68,7 @@ class Pace(Record):
     heard_s: float
     clarity: float  # the recent share of the column that lies at the rate
     crowding: float  # the motion's recent size at the rate, from 0 to 1
+    echoing: float  # and at half the rate
     breadth: float  # the recent mean of the motion's spectrum, whose peak is 1
     moving: bool  # there is a cadence
     rate: float
@@ -190,6 +191,9 @@ def _track(pace: Pace, listeners: list[Listener], seconds: float) -> None:
         _add_powers(listeners[k], column if k < pace.pulses else motion, work, k < pace.pulses)
     _scale_to_top(motion)
     pace.breadth += 2.0 * seconds / FIT_S * (mean(motion) - pace.breadth)
+    # Blood and skin answer a stride with more harmonics than it has itself.
+    half = (pace.rate / 2.0 - SLOWEST) if pace.rate > 2.0 * SLOWEST else -1.0
+    pace.echoing += 4.0 * seconds / FIT_S * ((motion[int(half + 0.5)] if half >= 0.0 else 0.0) - pace.echoing)
     for k in range(BINS):  # blood follows an arm's speed, in which a slow swing is larger than in its acceleration
         motion[k] /= (SLOWEST + k) ** 2
     _scale_to_top(motion)
