@@ -18,6 +18,7 @@ from streamwsf.engine.witness import FIRST_LAG, KEPT, LAGS, Witness
 
 COMMIT = 0.35  # share of a matched stretch: the last word is due before the output comes this close to a beat
 ON_TIME, STEADY = 0.2, 0.06  # shares of the period
+MOST_MERIT = 32.0
 ALIKE = 0.9  # correlation
 # These weights of the evidence, and the profiles', start from a logistic regression on patients whom the witness had
 # not seen. It has already heard the last few beats, so shape and timing add less than they would alone.
@@ -60,9 +61,7 @@ def weigh(
     if w.joint.others:  # one lead's shapes and ridge must not part it from the rest
         odds += SHARED
     else:
-        odds += _by_shape(t, s, beat) + (
-            _by_ridge(spectrum, grid, s, beat, beat.seen - before.seen) if train.count else 0.0
-        )
+        odds += _by_shape(t, s, beat) + (_by_ridge(spectrum, grid, s, beat, before) if train.count else 0.0)
     beat.confidence, beat.usual = chance(odds), _usual(t, beat)
     beat.drawn = r.locked and templates.established(t, beat)
     return odds
@@ -84,7 +83,7 @@ def _by_shape(t: Templates, s: Stream, beat: Beat) -> float:
     merit = beat.merit if templates.established(t, beat) else 0.0
     odd = s.profile.small * ramp(-beat.size, 0.4, 2.5) + s.profile.large * ramp(beat.size, 1.0, 2.0)
     unlike = templates.remembered(t, s) * (1.0 - ramp(beat.likeness, 0.85, 0.95))
-    return s.profile.per_merit * min(merit, 20.0) - odd * unlike
+    return s.profile.per_merit * min(merit, MOST_MERIT) - odd * unlike
 
 
 @kernel
@@ -100,13 +99,15 @@ def _by_timing(r: Rhythm, turns: float, usual: bool) -> float:
 
 
 @kernel
-def _by_ridge(spectrum: Spectrum, grid: Grid, s: Stream, beat: Beat, since: float) -> float:
+def _by_ridge(spectrum: Spectrum, grid: Grid, s: Stream, beat: Beat, before: Beat) -> float:
     """An event in the middle of the ridge's cycle is part of that cycle, unless the STFT shows its own rate too.
 
     In an ECG only a T wave can be such a part. A wave that repeats the usual one, a whole cycle later, is the next.
     """
+    since = beat.seen - before.seen
     turns = since * spectrum.ridge_hz / s.fs
     part = (1.0 - ramp(turns, 0.56, 0.7)) * (1.0 - ramp(size_at(spectrum, grid, s.fs / since), 0.1, 0.4))
+    part *= ramp(before.confidence, 0.55, 0.85)  # or the lesser wave, once taken, would shut out the greater
     if s.profile.spiky:
         return -s.profile.early_by_ridge * part * (1.0 - ramp(turns / math.sqrt(spectrum.ridge_hz), *T_WAVE_S))
     repeats = ramp(beat.likeness - abs(beat.size) * 0.2, 0.93, 0.98) * (1.0 - ramp(abs(turns - 1.0), 0.08, 0.2))
