@@ -143,7 +143,7 @@ class Board(Sink):
         if name in self.events or (suffix == HEART and (part, layout.channels[0]) != ("model", f"{HEART}.order")):
             source, suffix = name, None  # It is a source's own name.
         plain = self.streams.get(source)
-        if suffix not in (None, HEART) and plain is not None and "denoised" not in plain.histories:
+        if suffix not in (None, HEART) and plain and not plain.is_heart and "denoised" not in plain.histories:
             plain.histories.pop("model", None)  # It only stood in until the profiles were known.
         return Stream(self._keys, name, source, suffix)
 

@@ -27,6 +27,7 @@ CARDIAC = ("ecg", "ppg", HEART, "cardiac")
 _KEPT_S = REVIEW_S + 15  # So that ten minutes are still there when the page has fetched them.
 _KEPT_SPECTRA = 65
 _STALE_S = 1.6  # A model stream that has been quiet for this long, or for one and a half of its hops, has stopped.
+_BEATLESS_S = 30.0  # A lock does not last this long without a beat, so its beats are not reaching us.
 _SET_BACK_S = 2.0  # Stamps that go back further than this are on a new clock.
 _UNEVEN_S, _RESENT_S = 0.1, 10.0  # Raw stamps that go back by something between these are a packet sent again.
 _BREATH_HOPS_HZ = 4.0  # Respiration has 2.5 hops a second, and the other profiles that find beats have 10.
@@ -54,6 +55,7 @@ class Stream:
         self.engine_s = 0.0
         self.hops = 0
         self._keys, self._suffix = keys, suffix
+        self._labels: list[str] = []
         self._row: NDArray[np.float64] | None = None
         self._start_afresh()
 
@@ -89,7 +91,7 @@ class Stream:
 
     def add_beats(self, chunk: Chunk, source_channels: Sequence[str]) -> None:
         """Rows of a beats stream, which number the channels as the source does."""
-        labels, rows, times = list(self.kinds), [], []
+        labels, rows, times = self._labels, [], []
         for time, (number, interval_s, usual, confidence) in zip(
             chunk.times.tolist(), chunk.samples.tolist(), strict=True
         ):
@@ -126,28 +128,29 @@ class Stream:
         if (model := self.histories.get("model")) is None:
             return []
         if self._row is None:
-            return [Reading(self.name, channel) for channel in self.kinds]
+            return [Reading(self.name, channel) for channel in self._labels]
         if now - self.heard_at > max(_STALE_S, 1.5 / model.layout.fs):
-            return [Reading(self.name, channel, State.NO_SIGNAL) for channel in self.kinds]
-        return read_row(self.name, list(self.kinds), self._row[-1])
+            return [Reading(self.name, channel, State.NO_SIGNAL) for channel in self._labels]
+        return read_row(self.name, self._labels, self._row[-1])
 
     def spread(self, reading: Reading) -> Spread:
         """RMSSD and SDNN, which like the rate are given only during a lock."""
         variability = self._variability.get(reading.channel)
-        return Spread() if variability is None or reading.state != State.LOCKED else variability.latest
+        if variability is None or reading.state != State.LOCKED:
+            return Spread()
+        return variability.latest if self.histories["model"].last_time - variability.at < _BEATLESS_S else Spread()
 
     def _open(self, part: str, layout: Layout) -> History:
         history = self.histories[part] = History(layout, _KEPT_S)
         if part == "model":
-            labels = [label.rpartition(".")[0] for label in layout.channels[:: len(MODEL_FIELDS)]]
-            self.kinds = dict.fromkeys(labels, "")
-            self._trend = Trend(tuple(labels))
-        self.kinds = {label: self._kind_of(label) for label in self.kinds}
+            self._labels = [label.rpartition(".")[0] for label in layout.channels[:: len(MODEL_FIELDS)]]
+            self._trend = Trend(tuple(self._labels))
+        self.kinds = {label: self._kind_of(label) for label in self._labels}
         return history
 
     def _kind_of(self, label: str) -> str:
         stem, _, number = label.rpartition(".")
-        if stem in self.kinds and number.isdigit():
+        if number.isdigit() and stem in self._labels:
             return ""  # A component has a rate of its own.
         traces = self.histories.get("denoised")
         return self._suffix or (traces and _CONTENTS.get(traces.layout.content)) or profile_of(label) or ""
@@ -156,7 +159,7 @@ class Stream:
         self.key = next(self._keys)
         self.gaps, self.roles = Gaps(), Roles()
         self._variability: dict[str, Variability] = {}
-        self._trend = Trend(tuple(self.kinds))
+        self._trend = Trend(tuple(self._labels))
         self.spectra.clear()
         for history in self.histories.values():
             history.clear()

@@ -30,6 +30,8 @@ class Variability:
 
     def __init__(self) -> None:
         self.latest = Spread()
+        self.at = -math.inf
+        """The time of the latest beat."""
         self._beats: deque[tuple[float, int, int | None]] = deque()
         """A time, the interval or else 0, and the square of its difference from the one before."""
         self._sound = False
@@ -41,7 +43,7 @@ class Variability:
         # The stamps must agree with the interval, or a beat was lost on its way here.
         counts = sound and self._sound and abs(time - before_at - interval_s) < 0.25 * interval_s < WINDOW_S
         ticks = round(interval_s * _TICKS_PER_S) if counts else 0
-        self._sound = sound
+        self._sound, self.at = sound, time
         self._beats.append((time, ticks, (ticks - before) ** 2 if ticks and before else None))
         self._tally(self._beats[-1], 1)
         while self._beats[0][0] <= time - WINDOW_S or len(self._beats) > _MOST_BEATS:

@@ -45,6 +45,11 @@ FRAMES_PER_S = """async () => {
     delete pen.stroke;
     return times.filter((time, i) => !(time - times[i - 1] < 10)).length / 2;
 }"""
+UNUSUAL_BEAT = """() => {
+    const canvas = document.querySelector("[data-kind=ecg] canvas");
+    const { data } = canvas.getContext("2d").getImageData(0.2 * canvas.width, 9, 0.6 * canvas.width, 1);
+    return data.some((value, i) => i % 4 === 0 && value === 0xf0);
+}"""
 
 
 @contextmanager
@@ -163,25 +168,18 @@ def cost(recording, against, seconds, rounds):
 
 
 def picture(png, seconds):
-    """The demo's patient, after the charts have had `seconds` to fill, with an unusual beat on the screen."""
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
-        write_csv(recording := Path(folder, "demo.csv"), simulator.noisy_recording(0, 600))
-        with (
-            streamwsf(ROOT, "run", recording, "--one-patient", "--dashboard", 0) as (_, url),
-            browser_at(url) as (_, address),
-            ExitStack() as stack,
-        ):
-            time.sleep(seconds)
-            page = stack.enter_context(attached(driver, address))
+    """The demo, after its charts have had `seconds` to fill, with an unusual beat on the screen."""
+    with (
+        streamwsf(ROOT, "demo", "--dashboard", 0) as (_, url),
+        browser_at(url) as (_, address),
+        sync_playwright() as driver,
+    ):
+        time.sleep(seconds)
+        with attached(driver, address) as page:
             page.set_viewport_size({"width": WIDTH, "height": HEIGHT})
-            unusual = """() => {
-                const canvas = document.querySelector("[data-kind=ecg] canvas");
-                const { data } = canvas.getContext("2d").getImageData(0.2 * canvas.width, 9, 0.6 * canvas.width, 1);
-                return data.some((value, i) => i % 4 === 0 && value === 0xf0);
-            }"""
-            while not page.evaluate(unusual):
+            while not page.evaluate(UNUSUAL_BEAT):
                 time.sleep(0.2)
-            time.sleep(2)
+            time.sleep(3)
             page.screenshot(path=png)
 
 

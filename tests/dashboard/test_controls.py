@@ -16,12 +16,13 @@ from streamwsf.dashboard.board import Board
 from streamwsf.io.chunk import Chunk, Layout, join
 from streamwsf.io.events import Events
 from streamwsf.service.config import SourceConfig
+from streamwsf.service.group import model_layout
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.sinks import Sink
 
 FORMULA = "=V1"
 PAUSE_S, GAP_S = (300.0, 304.0), (400.0, 400.5)
-LOADED = re.compile(r"\bin\b")  # as in "3 in MLII", once a review has its ten minutes
+LOADED = re.compile(r"\bin\b")  # as in "3 findings in MLII", once a review has its ten minutes
 PX_PER_S = 125  # at 25 mm/s, on a desktop
 TRACE, RAW, UNUSUAL, PAPER, RED, AMBER = "4ade80", "5c6b7b", "f0abfc", "35384a", "f4564e", "fbbf24"
 WHERE = """(canvas, colour) => {
@@ -219,11 +220,13 @@ def test_a_review_goes_back_ten_minutes_with_the_figures_marks_and_samples_of_th
     end, model, beats = now_of(page), bed.all("model"), bed.beats()
     page.locator("#rewind").press("Home")
     assert moment_of(page, end) == pytest.approx(end - 600)
-    rates = model.samples[:, 1]
+    rates, denoised = model.samples[:, 1], bed.all("denoised")
     steady = (model.times > end - 590) & (model.times < end - 10) & (abs(rates % 1 - 0.5) > 0.01)
     for row in (np.argmin(np.where(steady, rates, np.inf)), np.argmax(np.where(steady, rates, 0))):
         go_to(page, model.times[row], end)
         expect(page.locator(".rate").first).to_have_text(f"{rates[row]:.0f}")
+        either = denoised.samples[denoised.times >= model.times[row], 0][:2]  # `end` is known to a sample.
+        assert float(page.locator(".value").first.inner_text().split()[1]) in [pytest.approx(v, 0.01) for v in either]
     go_to(page, np.mean(GAP_S), end)
     expect(page.locator(".state").first).to_have_text("No signal")
     expect(page.locator(".rate").first).to_have_text("––")
@@ -242,7 +245,7 @@ def test_a_review_goes_back_ten_minutes_with_the_figures_marks_and_samples_of_th
     table = saved_table(page)
     rows = np.round(table["time"] * 360).astype(int)
     np.testing.assert_allclose(table[f"'{FORMULA}.raw"], bed.signal.samples[rows, 1], rtol=1e-6)
-    np.testing.assert_allclose(table["MLII.denoised"], bed.all("denoised").samples[rows, 0], rtol=1e-6)
+    np.testing.assert_allclose(table["MLII.denoised"], denoised.samples[rows, 0], rtol=1e-6)
     shown = beats[(beats.times >= table["time"][0]) & (beats.times <= table["time"][-1])]
     np.testing.assert_allclose(table["time"][table["MLII.beat"] > 0], shown.times, atol=1 / 360)
     assert table["MLII.beat"][table["MLII.beat"] > 0].tolist() == (2 - shown.samples[:, 2]).tolist()
@@ -413,6 +416,16 @@ def test_a_hidden_tab_asks_for_nothing_and_shows_no_number(show, beds, expect, w
     assert page.evaluate("window.asked") == 0
     assert page.evaluate(hide, False) == ["––", "––", True]
     expect(page.locator(".rate").first).to_have_text(re.compile(r"\d+"))
+
+
+def test_figures_from_a_backlog_say_how_old_they_are(page, expect):
+    board, layout = Board(lambda: 0.0), Layout(250.0, ("II",), ("mV",))
+    board.write_input("bed", Chunk(layout, np.zeros((1, 1)), np.array([112.0])))
+    board.add("bed", "denoised", Chunk(layout, np.zeros((1, 1)), np.array([100.0])))
+    board.add("bed", "model", Chunk(model_layout(10.0, ("II",)), np.array([[9, 60, 1, 1.0]]), np.array([100.0])))
+    with server.serving(board, "0") as url:
+        page.goto(url)
+        expect(page.locator(".late")).to_have_text("12 s behind")
 
 
 def test_a_sweep_drawn_in_steps_is_the_one_drawn_at_once_and_noise_is_never_blown_up(show):

@@ -104,8 +104,7 @@ export class Bed {
     if (!review) return;
     showFigures(shown, this.wanted, (stream, index) => review.pastOf(stream).valuesAt(index, review.moment), review.roles);
     for (const channel of shown) {
-      write(channel.part(".lost"), "");
-      channel.stand(review.pastOf(channel.stream), review, review.findingsOf(channel), channel === shown.at(-1));
+      channel.stand(review.pastOf(channel.stream), review, review.findingsOf(channel), channel === shown.at(-1) || channel.kind === "heart");
     }
     this.#bar.update();
     this.panels.update(null);

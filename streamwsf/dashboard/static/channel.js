@@ -108,6 +108,8 @@ export class Channel {
     const scene = this.scene(past, false);
     this.#fit(scene, review.start, review.start + this.width / scene.pxPerS, past.valuesAt(this.index, review.moment).state);
     paintStill(this.#pen, scene, review, findings, timed);
+    const value = past.denoised.column(this.label)[past.denoised.nearest(review.moment, 1.5 / past.fs)];
+    write(this.part(".value"), Number.isFinite(value) ? `Cursor: ${+value.toPrecision(3)} ${this.unit}` : "");
   }
 
   #ready() {
@@ -133,20 +135,19 @@ export class Channel {
     return changed;
   }
 
-  /** A bar for the gain and one for the speed, each with its size in pixels and its text. */
+  /** A bar for the gain and one for the speed, with their lengths in pixels and in words. */
   scales({ scale, pxPerMm, pxPerS, height, paper }) {
     const [amount, seconds] = [scale.round((0.45 * height) / pxPerMm), pxPerS < 60 ? 5 : 1];
     const square = paper ? `Square: ${+((5 * pxPerMm) / pxPerS).toPrecision(3)} s × ${+((5 * scale.mv) / scale.gain).toPrecision(3)} mV` : "";
-    return { tall: amount * scale.gain * pxPerMm, amount: `${amount} ${this.unit}`, wide: seconds * pxPerS, seconds: `${seconds} s`, square };
+    return { tall: amount * scale.gain * pxPerMm, wide: seconds * pxPerS, sizes: `${this.unit ? `${amount} ${this.unit}` : counted(amount, "unit")} × ${seconds} s`, square };
   }
 
   #showScales(scene) {
     set(this.part(".scales"), { hidden: !scene.scale.gain });
     if (!scene.scale.gain) return;
-    const { tall, amount, wide, seconds, square } = this.scales(scene);
+    const { tall, wide, sizes, square } = this.scales(scene);
     set(this.part(".scales").style, { height: `${Math.round(tall)}px`, width: `${Math.round(wide)}px` });
-    write(this.part(".amount"), amount);
-    write(this.part(".seconds"), seconds);
+    write(this.part(".sizes"), sizes);
     write(this.part(".key"), [square, scene.raw && scene.stream.raw.length ? "grey: raw" : ""].filter(Boolean).join(" · "));
   }
 }

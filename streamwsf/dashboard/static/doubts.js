@@ -28,7 +28,7 @@ export function rolesOf(streams) {
 }
 
 export function restsOn({ state }, { witnesses, strangers }) {
-  const from = state === "LOCKED" && witnesses.length ? `from ${listed(witnesses, 6)}` : "";
+  const from = state === "LOCKED" && witnesses.length ? `from ${listed(witnesses, 12)}` : "";
   return [from, strangers.length ? `not from ${listed(strangers)}: another heart` : ""].filter(Boolean).join("; ");
 }
 

@@ -2,6 +2,9 @@
 
 import { write } from "./dom.js";
 import { notesOn, restsOn, rolesOf } from "./doubts.js";
+import { duration } from "./words.js";
+
+const LATE_S = 6; // Beyond any profile's own delay, as in the alert rules.
 
 /** `rows` are the channels on the page. `valuesOf(stream, index)` and `roles` are of the moment shown. */
 export function showFigures(rows, streams, valuesOf, roles) {
@@ -17,4 +20,8 @@ export function showFigures(rows, streams, valuesOf, roles) {
 /** The live figures. `outage` is the state to show in their place while they are not known to be current. */
 export function showLive(rows, streams, outage) {
   showFigures(rows, streams, (stream, index) => (outage ? { state: outage } : stream.channels[index]), rolesOf(outage ? [] : streams));
+  for (const row of rows) {
+    const { lag_s } = row.stream;
+    write(row.part(".late"), !outage && lag_s > LATE_S && row.values.state !== "NO_SIGNAL" ? `${duration(lag_s)} behind` : "");
+  }
 }

@@ -5,9 +5,10 @@ import { COLOURS } from "./colours.js";
 import { byId, set, sized, write } from "./dom.js";
 import { saveCsv, savePng } from "./save.js";
 import { choose, settings } from "./settings.js";
-import { clock, minutes } from "./words.js";
+import { clock, counted, minutes } from "./words.js";
 
 const TAP_PX = 5;
+const NOUNS = { all: "finding", unusual: "unusual beat", pause: "pause", gap: "gap" };
 const TICKS = { unusual: COLOURS.unusual, pause: COLOURS.warn, gap: COLOURS.bad };
 
 export class ReviewBar {
@@ -93,7 +94,7 @@ export class ReviewBar {
     set(byId("calipers"), { ariaPressed: `${Boolean(this.#calipers)}` });
     const here = findings.findIndex(({ at }) => Math.max(at, first) === moment);
     const where = this.#bed.chosen.name;
-    const found = here < 0 ? `${findings.length || "None"} in ${where}` : `${findings[here].text} (${here + 1} of ${findings.length} in ${where})`;
+    const found = here < 0 ? `${counted(findings.length, NOUNS[settings.find])} in ${where}` : `${findings[here].text} (${here + 1} of ${findings.length} in ${where})`;
     write(byId("found"), { loading: "Loading…", failed: "The earlier minutes could not be loaded.", whole: found }[progress]);
     this.#calipers?.update();
 

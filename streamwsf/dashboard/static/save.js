@@ -38,7 +38,7 @@ export function savePng(bed, calipers) {
     pen.rect(0, 0, scene.width, scene.height);
     pen.clip();
     paintStill(pen, scene, review, review.findingsOf(channel), channel === shown.at(-1));
-    if (scene.scale.gain) paintScales(pen, scene, channel.scales(scene), text(".key"));
+    if (scene.scale.gain) paintScales(pen, scene, channel.scales(scene), [text(".value"), text(".key")].filter(Boolean).join(" · "));
     if (calipers && channel === bed.chosen) paintCalipers(pen, scene, calipers, review.start);
     pen.restore();
     pen.translate(0, scene.height);
@@ -46,12 +46,11 @@ export function savePng(bed, calipers) {
   canvas.toBlob((blob) => download(bed, blob, "png"));
 }
 
-function paintScales(pen, { width, height }, { tall, amount, wide, seconds }, key) {
+function paintScales(pen, { width, height }, { tall, wide, sizes }, key) {
   pen.fillStyle = COLOURS.dim;
   pen.fillRect(10, height - 8 - tall, 2, tall);
   pen.fillRect(10, height - 10, wide, 2);
-  lettered(pen, amount, 17, height - 15, COLOURS.dim);
-  lettered(pen, seconds, 16 + wide, height - 5, COLOURS.dim);
+  lettered(pen, sizes, 16 + wide, height - 5, COLOURS.dim);
   lettered(pen, key, width - 8, height - 5, COLOURS.dim, "right");
 }
 
