@@ -189,7 +189,7 @@ if __name__ == "__main__":
     command = commands.add_parser("cost")
     command.add_argument("recording", nargs="?", type=Path, help="its first two channels; by default the simulator's")
     command.add_argument("--against", default=RELEASE, help="a commit")
-    command.add_argument("--seconds", type=float, default=10, help="of each measurement")
+    command.add_argument("--seconds", type=float, default=15, help="of each measurement")
     command.add_argument("--rounds", type=int, default=3)
     command.set_defaults(run=cost)
     command = commands.add_parser("picture")
