@@ -8,6 +8,7 @@ from cyclopts import App
 
 from streamwsf.cli import systemd
 from streamwsf.cli.analyze import analyze
+from streamwsf.cli.compile import compile_
 from streamwsf.cli.dashboard import dashboard, with_default_port
 from streamwsf.cli.demo import demo
 from streamwsf.cli.denoise import denoise
@@ -31,6 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     for command in (demo, run, denoise, analyze, replay, streams, dashboard, ward):
         app.command(command)
+    app.command(compile_, name="compile")
     with log_to_stderr():
         try:
             app(with_standard_input(with_default_port(sys.argv[1:] if arguments is None else arguments)))

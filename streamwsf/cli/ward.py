@@ -56,7 +56,7 @@ def ward(*, config: Path, seconds: Seconds = None) -> None:
         cluster = stack.enter_context(open_cluster(settings.ward.address))
         supervisor = Supervisor(settings, cluster, outlets)
         board.events.update((bed.name, bed.events) for bed in supervisor.beds)
-        log.info("Starting the actors. A node's first compiles the engine, unless it has been compiled there before.")
+        log.info("Starting the actors.")
 
         def ticking() -> bool:
             board.tick()

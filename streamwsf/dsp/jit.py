@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from streamwsf.dsp.compiling import folder, progress  # noqa: F401  (`progress` listens from its import on)
+from streamwsf.dsp.compiling import folder, progress
 
 Floats: TypeAlias = NDArray[np.float64]
 Complexes: TypeAlias = NDArray[np.complex128]
@@ -37,6 +37,7 @@ def kernel(function: _Function) -> _Function:
     if _known:
         options["pipeline_class"] = shortcuts.KernelCompiler
     overload(function, jit_options=options, strict=False, prefer_literal=False)(lambda *arguments: function)
+    progress.kernels.add(function)
     return function
 
 

@@ -56,7 +56,8 @@ def memories(arrays: Arrays, count: int) -> list[Memory]:
 def pack(header: Header, arrays: Arrays) -> bytes:
     header.arrays = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
     body = b"".join([msgspec.json.encode(header), b"\n", *(array.tobytes() for array in arrays.values())])
-    return b"%s%d\n%s" % (_MAGIC, VERSION, zlib.compress(body, 1))
+    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)  # Only the runs of zeros are worth any time.
+    return b"%s%d\n%s%s" % (_MAGIC, VERSION, packer.compress(body), packer.flush())
 
 
 def unpack(data: bytes) -> tuple[Header, Arrays]:

@@ -100,7 +100,7 @@ class Ensemble:
 
     def save(self) -> dict[str, NDArray[Any]]:
         """Each engine's memory, and the exact copy of them all."""
-        memories = (memory.of(*parts) for parts in zip(self.views, self._tapes, self._inboxes, strict=True))
+        memories = (memory.of(*parts) for parts in zip(self.engines, self._tapes, self._inboxes, strict=True))
         return checkpoint.named(memories) | self._exact()
 
     def restore(self, arrays: Arrays, exact: bool, taken: int, finished: bool) -> None:

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamwsf.dsp.jit import Complexes, Floats
-from streamwsf.engine.beats import templates
-from streamwsf.engine.beats.train import beat_at, oldest
+from streamwsf.engine.beats.train import MAX_BEATS
 from streamwsf.engine.fitting import MOST_LEAD
 from streamwsf.engine.settings import Plan
-from streamwsf.engine.state import Engine
 from streamwsf.engine.stream import BASELINE, CLEAN, FAULT, MISSING, OFFSET
 
 HUM_SETTLES_S = 8.0
+RECENT = 64  # cycles
 
 
 class Memory(NamedTuple):
@@ -55,30 +54,33 @@ def steady_cycles(slot: int, phase: float, turn: float, size: float, waiting: in
     return [(-waiting - (phase % 1 + back) * turn, slot, size) for back in (1, 0)]
 
 
-def of(e: Engine, tape: Floats, inbox: Floats) -> Memory:
-    s, lines = e.stream, e.hum.lines[: e.hum.count]
-    hum = hum_lines(
-        np.array([line.nominal + line.detuning for line in lines]),
-        np.array([line.phase for line in lines]),
-        np.array([line.amplitude * line.share for line in lines]),
-        s.waiting,
+def of(record: np.void, tape: Floats, inbox: Floats) -> Memory:
+    """`record` is one engine's. Its fields are read by name, which is many times as quick as by attribute."""
+    waiting, lines, fits = (
+        int(record["stream"]["waiting"]),
+        record["hum"]["lines"][: record["hum"]["count"]],
+        record["fits"],
     )
-    shapes = np.array([(fit.coefficients[0] + 1j * fit.coefficients[1])[1:] for fit in e.fits])
-    shapes[np.arange(shapes.shape[1]) >= np.array([[fit.order] for fit in e.fits])] = 0
-    turns, cycles, phase = np.array([fit.cycle * (fit.order > 0) for fit in e.fits]), [], e.pen.turns
-    if s.profile.anchored and e.shown >= 0:
-        beats = (beat_at(e.train, number) for number in range(max(oldest(e.train), e.train.count - 64), e.train.count))
-        for beat in beats:
-            slot = beat.slot if templates.holds(e.templates, beat) else e.shown
-            cycles.append((beat.time - s.now - s.waiting, float(slot), beat.gain))
-    for k, track in enumerate(e.tracks):
-        if track.locked:
-            end = s.ahead_hops + 1
-            cycles += steady_cycles(k, track.phases[end], s.hop / track.frequency, track.amplitudes[end], s.waiting)
-            phase = track.phases[1] if k == e.shown else phase
-    held = held_input(tape[CLEAN] + tape[OFFSET], tape[FAULT] == MISSING, inbox[: s.waiting], hum)
-    levels = np.array([tape[BASELINE, 0] + tape[OFFSET, 0], e.bank.white, phase])
-    return Memory(held, shapes, turns, np.reshape(cycles, (-1, 3)), hum, levels)
+    hum = hum_lines(lines["nominal"] + lines["detuning"], lines["phase"], lines["amplitude"] * lines["share"], waiting)
+    shapes = fits["coefficients"][:, 0, 1:] + 1j * fits["coefficients"][:, 1, 1:]
+    shapes[np.arange(shapes.shape[1]) >= fits["order"][:, None]] = 0
+    s, shown, count, phase = record["stream"], record["shown"], record["train"]["count"], record["pen"]["turns"]
+    cycles: list[Any] = []
+    if s["profile"]["anchored"] and shown >= 0:
+        beats = record["train"]["beats"][np.arange(max(count - RECENT, 0), count) % MAX_BEATS]
+        kept = (beats["slot"] >= 0) & (record["templates"]["slots"]["serial"][beats["slot"]] == beats["serial"])
+        cycles += zip(
+            beats["time"] - s["now"] - waiting, np.where(kept, beats["slot"], shown), beats["gain"], strict=True
+        )
+    for k in np.flatnonzero(record["tracks"]["locked"]).tolist():
+        track, end = record["tracks"][k], s["ahead_hops"] + 1
+        cycles += steady_cycles(
+            k, track["phases"][end], s["hop"] / track["frequency"], track["amplitudes"][end], waiting
+        )
+        phase = track["phases"][1] if k == shown else phase
+    held = held_input(tape[CLEAN] + tape[OFFSET], tape[FAULT] == MISSING, inbox[:waiting], hum)
+    levels = np.array([tape[BASELINE, 0] + tape[OFFSET, 0], record["bank"]["white"], phase])
+    return Memory(held, shapes, fits["cycle"] * (fits["order"] > 0), np.reshape(cycles, (-1, 3)), hum, levels)
 
 
 def rehearsal(memory: Memory, plan: Plan, taken: int) -> Floats:

@@ -1,6 +1,5 @@
 """Loading the engine's compiled parts before any sample is waiting for them."""
 
-import logging
 from collections.abc import Collection, Iterable
 from enum import StrEnum
 
@@ -10,8 +9,6 @@ from streamwsf import Denoiser, Monitor
 from streamwsf.engine.profiles import PROFILES
 from streamwsf.io.files.labels import MOTION, split_request
 from streamwsf.service.config import SourceConfig
-
-log = logging.getLogger(__name__)
 
 _FS = 250
 _BY_LABEL = ("ecg", "ppg", "resp")
@@ -43,7 +40,6 @@ def parts_for(sources: Iterable[SourceConfig]) -> frozenset[Part]:
 
 def warm_up(parts: Collection[Part] = frozenset(Part)) -> None:
     """Compile or load these parts now."""
-    log.info("Loading the engine. The first run compiles it, which takes up to a minute.")
     for part, profile in ((Part.ANCHORED, "ecg"), (Part.SMOOTH, "generic")):
         if part in parts:
             denoiser = Denoiser(_FS, profile)

@@ -1,5 +1,5 @@
-import gc
 import importlib.util
+import os
 import sys
 
 import numpy as np
@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamwsf.dsp import jit
-from streamwsf.dsp.compiling import folder, progress
+from streamwsf.dsp.compiling import folder
 
 
 @pytest.fixture
@@ -18,9 +18,9 @@ def start(tmp_path, monkeypatch):
     (tmp_path / "small.py").write_text("def double(x):\n    return 2 * x\n")
 
     def run(value=21):
-        spec = importlib.util.spec_from_file_location("streamwsf.small", tmp_path / "small.py")
+        spec = importlib.util.spec_from_file_location("small", tmp_path / "small.py")
         spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-        monkeypatch.setitem(sys.modules, "streamwsf.small", module)
+        monkeypatch.setitem(sys.modules, "small", module)
         double = jit.compiled(module.double)
         assert double(value) == 2 * value
         return bool(double.stats.cache_hits)
@@ -86,10 +86,20 @@ def test_a_kernel_indexes_and_slices_as_numpy_does(row, start, stop):
     np.testing.assert_array_equal(*results)
 
 
-def test_watchers_hear_of_a_compile_and_not_of_a_load(start, monkeypatch):
-    monkeypatch.setattr(progress, "watchers", [(heard := []).append])
-    start()
-    assert heard == [0, None]
-    assert gc.isenabled()
-    start()
-    assert heard == [0, None]
+def test_a_compile_is_logged_with_its_progress_and_a_load_is_not(tmp_path, python):
+    code = """
+import gc, logging, numpy
+from streamwsf.dsp import jit, ridge
+from streamwsf.dsp.compiling import progress
+logging.basicConfig(level="INFO", format="%(message)s")
+progress.EVERY_S = 0
+jit.compiled(ridge.extend)(*numpy.zeros((2, 4)), 0.1, 2, 1.0, numpy.zeros(4))
+assert gc.isenabled()
+"""
+    said = []
+    for _ in range(2):
+        process = python("-c", code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+        said.append(process.communicate()[1].splitlines())
+        assert process.returncode == 0, said
+    assert said[0][0].startswith("Compiling the engine")
+    assert (said[0][-1], said[1]) == ("Compiling: 100 %", [])

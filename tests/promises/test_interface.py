@@ -37,6 +37,7 @@ ENGINE = "band-hz channel components criterion fs mains-hz one-patient profile"
 FLAGS = {
     "analyze": "band-hz channel components criterion csv fs json method order plot profile seconds start "
     "wang-c window-s",
+    "compile": "",
     "dashboard": "listen server-key zmq-key",
     "demo": "dashboard no-dashboard save seconds",
     "denoise": f"{ENGINE} beats output overwrite plot zoom",
