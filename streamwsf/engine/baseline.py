@@ -41,7 +41,7 @@ def prepare(trend: Trend, s: Stream) -> None:
 def estimate(trend: Trend, s: Stream, beat_hz: float, stale: float, tape: Floats, work: Floats) -> None:
     """Write BASELINE from the published hop on: a curve through one knot a hop, as supple as the wander needs.
 
-    `beat_hz` is the frequency of the beats that are drawn, or 0. While their shape is `stale`, what it leaves
+    `beat_hz` is the frequency of the beats, or 0 if there are none. While their shape is `stale`, what it leaves
     repeats with them, and the curve stiffens so as not to follow that.
     """
     n = trend.knots
@@ -81,8 +81,8 @@ def under_shapes(trend: Trend, s: Stream, tape: Floats, at: int, out: Floats, wo
     It is never supple enough to follow a cycle. So whatever repeats with the beats goes to the shapes, and once they
     draw it the published baseline lets it go.
     """
-    stiff_hz, knot = trend.stiff_hz, trend.knots - s.ahead_hops - (s.out - at) // s.hop
-    if trend.cutoff_hz <= stiff_hz or knot < 1:
+    stiff_hz, knot = min(trend.stiff_hz, trend.cutoff_hz), trend.knots - s.ahead_hops - (s.out - at) // s.hop
+    if not stiff_hz > 0.0 or knot < 1 or (trend.cutoff_hz <= trend.stiff_hz and not s.profile.spiky):
         copy(out, tape[BASELINE, at : at + s.hop])
         return
     solved = work[2, : trend.knots]

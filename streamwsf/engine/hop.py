@@ -221,7 +221,12 @@ def _draw_beats(e: Engine, tape: Floats, scratch: Scratch, work: Floats, out: Fl
     e.shown = main if e.rhythm.locked and e.fits[main].order else -1
     fill(out[OUT_RATE], e.rhythm.rate if e.shown >= 0 else math.nan)
     fill(out[OUT_ORDER], e.fits[main].order if e.shown >= 0 else 0.0)
-    baseline.estimate(e.trend, s, s.fs / e.rhythm.period if e.shown >= 0 else 0.0, e.fits[main].stale, tape, work)
+    # Beats that are seen and not drawn are in what the baseline is taken from, as a stale shape's change is.
+    beating = e.shown >= 0 or (s.profile.spiky and 0.0 < e.rhythm.last_sure > s.now - s.profile.lost_s * s.fs)
+    stale = e.fits[main].stale if e.shown >= 0 else 1.0
+    # A bigeminy repeats only with each pair of beats, and its long interval is about √2 times its mean.
+    repeats = e.rhythm.period * (min(e.rhythm.longest**2, 2.0) if s.profile.spiky else 1.0)
+    baseline.estimate(e.trend, s, beating * s.fs / repeats, stale, tape, work)
 
 
 @kernel

@@ -34,6 +34,7 @@ def _reached(function: Any, found: set[Any]) -> set[Any]:
 class _Listener(event.Listener):
     def __init__(self) -> None:
         self._depth, self._said_at, self._collecting = 0, -math.inf, False
+        self._finished = False  # the last line said so
         self._all: set[Any] = set()
         self._done: set[Any] = set()
 
@@ -47,7 +48,9 @@ class _Listener(event.Listener):
             gc.disable()
             if self._said_at == -math.inf:
                 log.info("Compiling the engine for this machine. Later starts load it from a cache.")
-            self._said_at = time.monotonic()
+            elif self._finished:
+                log.info("Compiling a further part.")
+            self._said_at, self._finished = time.monotonic(), False
 
     def on_end(self, compile_: Any) -> None:
         if (function := compile_.data["dispatcher"].py_func) not in kernels:
@@ -59,7 +62,7 @@ class _Listener(event.Listener):
         if time.monotonic() - self._said_at > EVERY_S:
             share = KERNELS_SHARE * len(self._done & self._all) / max(len(self._all), 1) if self._depth else 1.0
             log.info("Compiling: %.0f %%", 100 * share)
-            self._said_at = time.monotonic()
+            self._said_at, self._finished = time.monotonic(), not self._depth
 
 
 event.register("numba:compile", _Listener())

@@ -66,8 +66,9 @@ def link(r: Rhythm, train: Train, s: Stream) -> None:
     interval, longest = beat.time - before.time, max(s.profile.lost_s, 1.1 / s.profile.band_hz[0]) * s.fs
     beat.follows = train.count > 1 and not r.broken and (r.locked or interval < longest)
     beat.after_gap = r.last_gap > before.seen
-    # An interval that is too long may hide a beat, if a gap or noise gave it cover.
-    room = ramp(interval / (r.period if r.locked else max(r.period, r.ridge)), 1.3, 1.8)
+    # An interval that is too long may hide a beat, if a gap or noise gave it cover and it makes up for no early one.
+    early = max(r.period - (before.time - beat_at(train, train.count - 3).time), 0.0) * before.follows
+    room = ramp((interval - early) / (r.period if r.locked else max(r.period, r.ridge)), 1.3, 1.8)
     hidden = room * (1.0 if beat.after_gap else ramp(r.murk, 0.2, 0.6))
     beat.whole = beat.follows * before.confidence * beat.confidence * r.empty * (1.0 - hidden)
 

@@ -18,6 +18,7 @@ from streamwsf.engine.stream import Stream
 MAX_SHAPES = 6
 MEMORY = 24  # beats
 ESTABLISHED = 3  # beats of one shape before it may be drawn
+USURPS = 1.25  # the lead at which another shape becomes the usual one, or in a bigeminy they would take turns
 GAIN_SPREADS = 3.0  # a cycle whose size is further than this from a template's is of another kind
 LEAST_MERIT = 1.5  # for a match
 CLEAR_MERIT = 16.0  # a template that explains this much is of the beat's kind, whatever it leaves
@@ -138,7 +139,7 @@ def learn(t: Templates, fits: list[Fit], m: Matcher, s: Stream, beat: Beat, peri
         for i in range(m.taps):
             taps[i] += pace * (t.seen.taps[band, i] - taps[i])
         template.shape.power[band] = max(dot(taps, taps) / m.taps, 1e-150)
-    if template.count >= ESTABLISHED and (t.main < 0 or _standing(template) > _standing(t.slots[t.main])):
+    if template.count >= ESTABLISHED and (t.main < 0 or _standing(template) > USURPS * _standing(t.slots[t.main])):
         t.main = beat.slot
     if beat.slot == t.main:
         t.last_usual = beat.seen
