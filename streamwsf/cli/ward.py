@@ -76,7 +76,7 @@ class _BoardOutlet:
         self._board.add_shapes(name, shapes)
 
     def send_witnesses(self, name: str, witnesses: Sequence[str], strangers: Sequence[str]) -> None:
-        """The board shows none."""
+        self._board.add_witnesses(name, witnesses, strangers)
 
     def retire(self, name: str, stream: str) -> None:
         self._board.retire(name)

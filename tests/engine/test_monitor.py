@@ -123,6 +123,14 @@ def test_a_pulse_stands_in_while_every_lead_is_off():
     assert (heart.state[8 * FS :] == State.LOCKED).all()
 
 
+@pytest.mark.parametrize("change_s", [-0.25, 0.35])
+def test_a_pulse_whose_lag_changes_adds_no_beat(change_s):
+    beats = np.r_[BEATS[BEATS < 20], beat_times(32, 40, spread=0.1) + 20.5]
+    x = bedside(beats)
+    x[:, 2] = noisy(waves(beats + 0.45 + change_s * (beats > 20), PULSE, FS, 60))
+    assert_beats(watch(Monitor(FS, BEDSIDE), x)[0].beats, beats, 5, 55)
+
+
 def test_a_clear_complex_with_no_pulse_is_a_beat():
     early = BEATS[10::10] + 0.45
     x = bedside()

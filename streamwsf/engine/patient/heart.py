@@ -139,7 +139,7 @@ def _on_wrist(pace: Pace, wave: Engine, rate: float, quality: float, by_pulse: f
 @kernel
 def _reliability(e: Engine) -> float:
     """0 to 1: how far a channel's beats, and the lack of them, can be believed."""
-    if e.input.faulty > e.stream.hop or not e.rhythm.locked:
+    if (e.input.faulty > e.stream.hop and not e.stream.ended) or not e.rhythm.locked:
         return 0.0
     return e.rhythm.filled * (1.0 - e.witness.joint.noise)
 
@@ -245,7 +245,7 @@ def _judge(
             seen and len(waves) and pulses[h.pulse].verdict == KIN and waves[h.pulse].train.looked_to > beat.time + lag
         ):
             odds -= UNANSWERED * by_pulse * ramp(leads[h.lead].witness.joint.noise, 0.05, 0.4)
-        elif not seen and pulses[h.pulse].verdict == STRANGERS:
+        elif not seen and (pulses[h.pulse].verdict == STRANGERS or _answers(leads, h.lead, waves[h.pulse], pulse_number, lag)):
             odds = -math.inf
         elif not seen and len(leads) and (leads[h.lead].input.faulty <= s.hop or s.ended):
             # A channel that never kept time with the leads while they could be read may be a pump, or artefact.
@@ -267,6 +267,17 @@ def _judge(
         elif seen or not len(leads):
             rhythm.doubt(h.rhythm, beat.confidence)
     train.looked_to = until
+
+
+@kernel
+def _answers(leads: list[Engine], chosen: int, wave: Engine, number: int, lag: float) -> bool:
+    """Whether this pulse is the first after a sure complex that has none at the `lag`, which must then be wrong."""
+    if not len(leads):
+        return False
+    lead, fs, peak = leads[chosen], wave.stream.fs, beat_at(wave.train, number).seen
+    complex_number, at = _next(lead, max(beat_at(wave.train, number - 1).seen, peak - LAG_BINS * LAG_STEP_S * fs), 0.0)
+    _, answer_at = _next(wave, at - SAME_BEAT_S * fs, lag)
+    return at < peak and answer_at > at + SAME_BEAT_S * fs and beat_at(lead.train, complex_number).confidence > 0.9
 
 
 @kernel
