@@ -1,4 +1,4 @@
-"""Step 6, first half: the baseline, taken from what the model leaves so that it does not bend the ST segment."""
+"""Step 7: the baseline, taken from what the model leaves so that it does not bend the ST segment."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Step 5: add samples to a wave shape's running sums, refit it and choose its order."""
+"""Step 6: add samples to a wave shape's running sums, refit it and choose its order."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Step 7: how much noise there is in each band of the residual."""
+"""Step 8: how much noise there is in each band of the residual."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Step 7: give back the part of what the model leaves that is not white noise."""
+"""Step 8: give back the part of what the model leaves that is not white noise."""
 
 from __future__ import annotations
 

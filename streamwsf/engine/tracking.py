@@ -1,4 +1,4 @@
-"""Step 4 for smooth signals: a fixed-lag Kalman smoother locks one component's phase and amplitude to its shape."""
+"""Step 5 for smooth signals: a fixed-lag Kalman smoother locks one component's phase and amplitude to its shape."""
 
 from __future__ import annotations
 

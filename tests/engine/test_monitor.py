@@ -185,6 +185,13 @@ def test_on_a_moving_wrist_the_rate_is_the_pulses_and_the_trace_loses_the_cadenc
     assert error(channels["PPG"].denoised[late], pulse[late], FS) < 0.4 * error(x[late, 0], pulse[late], FS)
 
 
+def test_a_faint_harmonic_of_the_stride_is_never_a_confident_rate():
+    stride = 2 * np.pi * TIMES
+    x = np.c_[np.sin(3 * stride) + 0.3 * np.sin(stride), np.sin(stride) + 0.1 * np.sin(3 * stride + 1)]
+    heart, _ = watch(Monitor(FS, {"PPG": "ppg", "ACC": "motion"}), noisy(x.ravel()).reshape(-1, 2))
+    assert heart.quality[15 * FS :].max() < 0.7
+
+
 @pytest.mark.parametrize(
     ("channels", "reason"),
     [

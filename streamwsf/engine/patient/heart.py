@@ -133,7 +133,7 @@ def _on_wrist(pace: Pace, wave: Engine, rate: float, quality: float, by_pulse: f
     agreed = by_pulse > STEADY and (abs(rate / pace.rate - 1.0) < 0.1 or not pace.moving)
     if not agreed and (pace.moving or pulsing):
         rate, quality = pace.rate, pace.quality
-    return rate, quality * (1.0 - 0.5 * pace.moving * ramp(max(pace.crowding, pace.echoing), 0.1, 0.4))
+    return rate, quality * (1.0 - 0.5 * pace.moving * max(ramp(pace.crowding, 0.1, 0.4), ramp(pace.echoing, 0.3, 0.6)))
 
 
 @kernel
@@ -245,7 +245,9 @@ def _judge(
             seen and len(waves) and pulses[h.pulse].verdict == KIN and waves[h.pulse].train.looked_to > beat.time + lag
         ):
             odds -= UNANSWERED * by_pulse * ramp(leads[h.lead].witness.joint.noise, 0.05, 0.4)
-        elif not seen and (pulses[h.pulse].verdict == STRANGERS or _answers(leads, h.lead, waves[h.pulse], pulse_number, lag)):
+        elif not seen and (
+            pulses[h.pulse].verdict == STRANGERS or _answers(leads, h.lead, waves[h.pulse], pulse_number, lag)
+        ):
             odds = -math.inf
         elif not seen and len(leads) and (leads[h.lead].input.faulty <= s.hop or s.ended):
             # A channel that never kept time with the leads while they could be read may be a pump, or artefact.

@@ -25,6 +25,7 @@ JUMP = 1e-12  # the chance, in one second, of being at any other rate
 UNSEEN, HIDDEN = 0.01, 0.1  # the likelihood of a rate at which nothing is seen, and of one that the motion hides
 CADENCE = 0.17  # the breadth under which motion has a rhythm; that of noise is about 0.25
 NEAR = 6  # bins that count as one rate
+BESIDE, LINE = 14.0, (2.0, 4.0)  # a line in the motion has this much more power than there is so many bins away
 SETTLE_S = 6.0
 MAX_MOTIONS, TAPS, TAP_STEP = 9, 3, 3
 TERMS = MAX_MOTIONS * TAPS
@@ -68,7 +69,7 @@ class Pace(Record):
     heard_s: float
     clarity: float  # the recent share of the column that lies at the rate
     crowding: float  # the motion's recent size at the rate, from 0 to 1
-    echoing: float  # and at half the rate
+    echoing: float  # the recent share of the time with a line of the motion at the rate, however faint
     breadth: float  # the recent mean of the motion's spectrum, whose peak is 1
     moving: bool  # there is a cadence
     rate: float
@@ -182,6 +183,11 @@ def _scale_to_top(values: Floats) -> None:
 
 
 @kernel
+def _size_at(spectrum: Floats, rate: float) -> float:
+    return float(spectrum[int(clip(rate - SLOWEST + 0.5, 0.0, BINS - 1.0))])
+
+
+@kernel
 def _track(pace: Pace, listeners: list[Listener], seconds: float) -> None:
     """One step of a forward pass over the rates."""
     column, motion, belief, work = pace.column[:], pace.motion[:], pace.belief[:], pace.work[:]
@@ -191,9 +197,10 @@ def _track(pace: Pace, listeners: list[Listener], seconds: float) -> None:
         _add_powers(listeners[k], column if k < pace.pulses else motion, work, k < pace.pulses)
     _scale_to_top(motion)
     pace.breadth += 2.0 * seconds / FIT_S * (mean(motion) - pace.breadth)
-    # Blood and skin answer a stride with more harmonics than it has itself.
-    half = (pace.rate / 2.0 - SLOWEST) if pace.rate > 2.0 * SLOWEST else -1.0
-    pace.echoing += 4.0 * seconds / FIT_S * ((motion[int(half + 0.5)] if half >= 0.0 else 0.0) - pace.echoing)
+    if pace.rate > 0.0:  # Skin can answer strongly to a harmonic of the stride that is faint in the acceleration.
+        beside = _size_at(motion, pace.rate - BESIDE) + _size_at(motion, pace.rate + BESIDE) + 1e-300
+        echo = ramp(2.0 * _size_at(motion, pace.rate) / beside, *LINE)
+        pace.echoing += 2.0 * seconds / FIT_S * (echo - pace.echoing)
     for k in range(BINS):  # blood follows an arm's speed, in which a slow swing is larger than in its acceleration
         motion[k] /= (SLOWEST + k) ** 2
     _scale_to_top(motion)
