@@ -48,12 +48,14 @@ class Carry(Record):
 def follow(c: Carry, spectrum: Spectrum, grid: Grid, s: Stream, rate: float, quality: float, work: Floats) -> None:
     """Once a hop, with the beats' `rate` and its `quality`."""
     belief, seconds = c.belief[:], s.hop / s.fs
-    if c.alive > FORGOTTEN and HIDING[0] * c.power < spectrum.power < HIDING[1] * c.power:
-        ridge.drift(belief, 0.5 * (DRIFT / STEP) ** 2 * seconds)
+    ridge.drift(belief, 0.5 * (DRIFT / STEP) ** 2 * seconds)
+    if c.alive < FORGOTTEN:
+        drop(c)
+    elif HIDING[0] * c.power < spectrum.power < HIDING[1] * c.power:
         _whiten(spectrum, grid, work[0], work[1])
         _weigh(c, work[1], grid, s)
     else:
-        drop(c)
+        _hold_to(c, min(c.alive * (1.0 - STOPS * seconds), UNPROVEN))
     if quality > SURE:
         pace, c.echo_s = min(seconds / SEED_S, 1.0), ECHO * s.profile.spectrum_s
         c.power += (spectrum.power - c.power) * (min(seconds / s.profile.rate_s, 1.0) if c.alive else 1.0)
@@ -63,11 +65,16 @@ def follow(c: Carry, spectrum: Spectrum, grid: Grid, s: Stream, rate: float, qua
         c.alive = RATES * mean(belief)
     elif c.echo_s > 0.0:
         c.echo_s -= seconds
-        multiply(belief, min(UNPROVEN / (c.alive + 1e-300), 1.0))
-        c.alive = min(c.alive, UNPROVEN)
+        _hold_to(c, min(c.alive, UNPROVEN))
     mass, centre = ridge.likeliest(belief, NEAR)
     shown = quality <= SURE and mass > (SHOWN[0] if c.rate else SHOWN[1])
     c.rate, c.quality = (SLOWEST + STEP * centre) * shown, BEST_QUALITY * mass
+
+
+@kernel
+def _hold_to(c: Carry, alive: float) -> None:
+    multiply(c.belief[:], alive / (c.alive + 1e-300))
+    c.alive = alive
 
 
 @kernel
