@@ -2,10 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --disable-pip-version-check --quiet --no-compile --editable
-COMPILE := $(BIN)/python -c 'import streamwsf; streamwsf.Monitor(250, {"a": "ppg", "b": "motion"})'
-COMPILE_SMOOTH := $(BIN)/python -c 'import streamwsf; streamwsf.Denoiser(250, "generic")'
+COMPILE := $(BIN)/streamwsf compile
 # The engine is compiled first, so that the workers do not each do it.
-PYTEST := { $(COMPILE) & $(COMPILE_SMOOTH); wait; } && $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+PYTEST := $(COMPILE) && $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 .PHONY: demo test test-benchmarks test-install test-oldest test-training lint
 
@@ -28,6 +27,7 @@ test-oldest: .venv/has-test
 
 test-install: .venv/has-dev
 	$(BIN)/python tests/install.py
+	$(BIN)/python tests/install.py --git
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
@@ -43,9 +43,9 @@ $(BIN)/pip:
 	$(INSTALL) .
 	@touch $@
 
-# Compiling and installing each take about a minute of one core, so they run side by side.
+# Compiling and installing each keep one core busy, so they run side by side.
 .venv/has-test: .venv/has-core
-	$(COMPILE) & $(INSTALL) '.[test]' && $(COMPILE_SMOOTH) && wait
+	$(COMPILE) & $(INSTALL) '.[test]' && wait
 	@touch $@
 
 .venv/has-dev: pyproject.toml | $(BIN)/pip

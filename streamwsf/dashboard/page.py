@@ -10,7 +10,7 @@ from streamwsf.dashboard import views
 from streamwsf.dashboard.board import Board
 from streamwsf.dashboard.history import History
 from streamwsf.dashboard.stream import REVIEW_S, Stream
-from streamwsf.io.chunk import Chunk
+from streamwsf.io.chunk import Chunk, extremes
 from streamwsf.io.units import symbol
 
 _DRAWN_HZ = 500  # A screen shows no more.
@@ -118,8 +118,4 @@ def _encoded(rows: Chunk, count: int) -> dict[str, Any]:
 def _thinned(rows: Chunk) -> Chunk:
     """The least and the greatest of each few samples, so that no peak or gap is lost."""
     width = int(min(2 * rows.layout.fs / _DRAWN_HZ, len(rows)))
-    if width <= 2:
-        return rows
-    starts = np.arange(0, len(rows), width)
-    pairs = np.stack([np.minimum.reduceat(rows.samples, starts), np.maximum.reduceat(rows.samples, starts)], axis=1)
-    return Chunk(rows.layout, pairs.reshape(2 * len(starts), -1), np.repeat(rows.times[starts], 2))
+    return rows if width <= 2 else extremes(rows, width, widen_gaps=True)

@@ -87,12 +87,16 @@ class Chunk:
         return self.samples[:, self.layout.channels.index(label)]
 
 
-def extremes(rows: Chunk, width: int) -> Chunk:
-    """Thinned for drawing: the least and the greatest values of each `width` rows, as two rows of the first's time."""
+def extremes(rows: Chunk, width: int, widen_gaps: bool = False) -> Chunk:
+    """Thinned for drawing: the least and the greatest values of each `width` rows, as two rows of the first's time.
+
+    With `widen_gaps`, one missing value makes both NaN.
+    """
     if not len(rows):
         return rows
     starts = np.arange(0, len(rows), width)
-    pairs = np.stack([np.fmin.reduceat(rows.samples, starts), np.fmax.reduceat(rows.samples, starts)], axis=1)
+    ends = (np.minimum, np.maximum) if widen_gaps else (np.fmin, np.fmax)
+    pairs = np.stack([end.reduceat(rows.samples, starts) for end in ends], axis=1)
     return Chunk(rows.layout, pairs.reshape(2 * len(starts), -1), np.repeat(rows.times[starts], 2))
 
 

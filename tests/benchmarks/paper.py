@@ -124,10 +124,12 @@ def fantasia(files):
         found[profile].append(experiments.fantasia(x, fs, profile))
     rows = []
     for profile, results in found.items():
+        if not results:
+            continue
         rows.append([profile, "authors", *THEIR_FANTASIA[profile]])
         for at, method in enumerate(METHODS):
             done = np.array([result[at] for result in results if np.isfinite(result[at, 0])])
-            cells = ["not measured", ""]
+            cells = ["all refused", ""]
             if len(done):
                 cells[0] = "{:.0f} ({:.0f} to {:.0f})".format(*np.percentile(done[:, 0], [50, 0, 100]))
                 if profile == "ecg":

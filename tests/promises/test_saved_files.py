@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from streamwsf import Denoiser, State
+from streamwsf import Denoiser, Monitor, State
 from streamwsf.cli import main
 from streamwsf.io import wire
 from streamwsf.io.beats import BEATS
@@ -32,15 +32,25 @@ def signal(profile, start_s, stop_s):
     return np.exp(-0.5 * (((CYCLE_HZ[profile] * samples / FS) % 1 - 0.5) / width) ** 2) + 0.02 * np.sin(samples**2.0)
 
 
-@pytest.mark.parametrize("profile", CYCLE_HZ)
-def test_a_checkpoint_goes_on_locked_where_it_stopped(profile):
-    restored, unbroken = Denoiser.from_bytes((SAVED / f"{profile}-1.checkpoint").read_bytes()), Denoiser(FS, profile)
+@pytest.mark.parametrize(("profile", "version"), [*((profile, 1) for profile in CYCLE_HZ), ("ecg", 2), ("generic", 2)])
+def test_a_checkpoint_goes_on_locked_where_it_stopped(profile, version):
+    saved = (SAVED / f"{profile}-{version}.checkpoint").read_bytes()
+    restored, unbroken = Denoiser.from_bytes(saved), Denoiser(FS, profile)
     unbroken.process(signal(profile, 0, 60))
     got, expected = (engine.process(signal(profile, 60, 70)) for engine in (restored, unbroken))
     assert got.start == expected.start
     assert (got.state == State.LOCKED).all()
     np.testing.assert_allclose(got.rate, 60 * CYCLE_HZ[profile], rtol=0.02)
     np.testing.assert_allclose(got.denoised, expected.denoised, atol=0.05)
+
+
+def test_a_monitors_checkpoint_goes_on_locked_where_it_stopped():
+    monitor = Monitor.from_bytes((SAVED / "monitor-2.checkpoint").read_bytes())
+    reading = monitor.process(np.c_[signal("ecg", 60, 70), np.roll(signal("ppg", 60, 70), 24)])
+    assert (list(reading.channels), reading.heart.start) == (["II", "PLETH"], 5860)
+    for part in (reading.heart, *reading.channels.values()):
+        np.testing.assert_allclose(part.rate, 75, rtol=0.02)
+    np.testing.assert_allclose(reading.heart.beats.sample, np.arange(5880, 6860, 80), atol=1)
 
 
 def test_a_configuration():
