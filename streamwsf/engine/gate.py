@@ -27,6 +27,7 @@ KEPT = 32  # frames: more than the longest hop has
 
 # The floor. Each pair is where it begins to rise and where it is 1, or the reverse.
 QUIET = (0.012, 0.04)  # the witness's noise: below this, the residual is fibrillatory waves, an ST shift or a P wave
+IRREGULAR = (0.06, 0.12)  # such a rhythm may be atrial fibrillation, whose waves sound like four times that noise
 STALE = (0.5, 1.0)
 DOUBTED = (0.1, 0.35)  # the chance that a beat which is drawn is none
 COMPLEX_FRAMES = (3.0, 5.0)  # from such a beat, or from one that is not drawn
@@ -181,7 +182,8 @@ def _floors(
     if not heart.known:
         return 1.0, 1.0
     last, nearest = _before(train, time), math.inf
-    every = max(ramp(heart.stale, *STALE), 1.0 - ramp(tape[NOISY, _place(g, s, time, 1.5 * AHEAD)], *QUIET))
+    noise = tape[NOISY, _place(g, s, time, 1.5 * AHEAD)] / (1.0 + 3.0 * ramp(heart.irregularity, *IRREGULAR))
+    every = max(ramp(heart.stale, *STALE), 1.0 - ramp(noise, *QUIET))
     for number in range(last, min(last + 2, train.count)):
         beat = beat_at(train, number)
         frames = abs(beat.seen - time) / g.step

@@ -34,7 +34,7 @@ def track(
     for i in range(components):
         share = part_of(progress, i / components, (i + 1) / components)
         live = _run(np.where(known, x - drawn, np.nan), fs, profile, band_hz, share)
-        found, alike = _usual_cycles(live, known, fs, PROFILES[profile], i)
+        found, alike = _usual_cycles(live, known, fs, PROFILES[profile], i, components > 1)
         tracks.append(found)
         usable &= alike
         denoised, drawn = drawn + np.nan_to_num(live["denoised"]), drawn + np.nan_to_num(live["model"])
@@ -57,7 +57,7 @@ def _run(x: Floats, fs: float, profile: str, band_hz: tuple[float, float], progr
 
 
 def _usual_cycles(
-    live: dict[str, Floats], known: Mask, fs: float, profile: Profile, component: int
+    live: dict[str, Floats], known: Mask, fs: float, profile: Profile, component: int, crowded: bool
 ) -> tuple[Track, Mask]:
     """The track, with no amplitude in cycles of another shape, and the samples where it has one."""
     phase, amplitude, model = (np.nan_to_num(live[name]) for name in ("phase", "amplitude", "model"))
@@ -67,8 +67,9 @@ def _usual_cycles(
         raise no_rhythm(component)
     anchors = before + (np.floor(phase[before + 1]) - phase[before]) / (phase[before + 1] - phase[before])
     period = float(np.median(np.diff(anchors)))
-    if component:
-        # A beat under an earlier component's complex is often lost. That lowers a mean rate, but not a median.
+    if crowded:
+        # A beat under another component's complex is often lost, and one of that component's may be taken for its own.
+        # That moves a mean rate, but not a median.
         intervals = ndimage.median_filter(np.diff(anchors), RATE_CYCLES, mode="mirror")
         frequency = np.where(np.isnan(frequency), np.nan, np.interp(np.arange(len(phase)), anchors[1:], 1 / intervals))
     if profile.spiky:

@@ -50,7 +50,7 @@ def physionet(tmp_path_factory):
     pulse = noisy(waves(beats + 0.2, PULSE, fs, seconds), 0.005)
     pulse[250 * fs : 256 * fs] += np.convolve(rng.standard_normal(6 * fs), np.hanning(60), "same")
     breaths = np.arange(fs, (seconds - 4) * fs, 4 * fs)
-    for name in ("a100s", "a105l"):
+    for name in ("a100s", "a113l"):  # the second is held out
         write("challenge-2015", name, {"II": lead, "V": -lead, "PLETH": pulse}, ["Asystole", "False alarm"])
         where = write("bidmc", name, {"RESP": breathing(fs, seconds)})
         wfdb.wrann(
@@ -105,10 +105,9 @@ def test_the_live_witness_says_what_the_framework_does(name):
     x = noisy(ecg(beat_times(70, 20), 240, 20) if name == "ecg" else breathing(30, 160))[: 150 * denoiser.hop_samples]
     denoiser.process(x)
     live = denoiser._ensemble.views[0].witness
-    frames = scene.heard(x, profile)
-    said = np.asarray(network.answers(network.load(learned.path(name)), frames[None].astype("f4"), network.DILATIONS))[
-        0
-    ]
+    frames = scene.heard(np.r_[x[1], x[1:]], profile)  # one sample alone is no signal yet
+    weights = network.load(learned.path(name))
+    said = np.asarray(network.answers(weights, frames[None].astype("f4"), network.DILATIONS))[0]
     columns = (len(frames) - 1 - witness.FIRST_LAG - np.arange(witness.LAGS)) % witness.KEPT
     assert live.ear.frames == len(frames)
     np.testing.assert_allclose(live.odds[:, columns].ravel(), said[-1, : 2 * witness.LAGS], atol=1e-3)

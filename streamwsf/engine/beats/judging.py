@@ -18,7 +18,7 @@ from streamwsf.engine.witness import FIRST_LAG, KEPT, LAGS, Witness
 
 COMMIT = 0.35  # share of a matched stretch: the last word is due before the output comes this close to a beat
 ON_TIME, STEADY = 0.2, 0.06  # shares of the period
-MOST_MERIT = 32.0
+MOST_MERIT, USUAL_MERIT = 20.0, 32.0  # that counts: for a shape that may be a T wave or a fetus, and for the usual one
 ALIKE = 0.9  # correlation
 # These weights of the evidence, and the profiles', start from a logistic regression on patients whom the witness had
 # not seen. It has already heard the last few beats, so shape and timing add less than they would alone.
@@ -83,7 +83,7 @@ def _by_shape(t: Templates, s: Stream, beat: Beat) -> float:
     merit = beat.merit if templates.established(t, beat) else 0.0
     odd = s.profile.small * ramp(-beat.size, 0.4, 2.5) + s.profile.large * ramp(beat.size, 1.0, 2.0)
     unlike = templates.remembered(t, s) * (1.0 - ramp(beat.likeness, 0.85, 0.95))
-    return s.profile.per_merit * min(merit, MOST_MERIT) - odd * unlike
+    return s.profile.per_merit * min(merit, USUAL_MERIT if beat.slot == t.main else MOST_MERIT) - odd * unlike
 
 
 @kernel
