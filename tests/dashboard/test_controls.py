@@ -112,8 +112,8 @@ def beds(shared, compiled):
 
 @pytest.fixture
 def show(new_page, beds, expect):
-    def open_bed(name, paused=False, phone=False):
-        page = new_page(390, 800, has_touch=True, is_mobile=True) if phone else new_page(1100, 800)
+    def open_bed(name, paused=False, phone=False, **screen):
+        page = new_page(390, 800, has_touch=True, is_mobile=True) if phone else new_page(1100, 800, **screen)
         page.goto(f"{beds['url']}#bed={name}")
         expect(page.locator(".scales:visible" if name else ".tile").first).to_be_visible()
         if paused:
@@ -152,8 +152,8 @@ def go_to(page, stamp, end):
     )
 
 
-def test_gain_speed_grid_raw_marks_and_channels_by_menu_and_key_and_after_a_reload(show, expect, wait_for):
-    page = show("208", paused=True)
+def test_raw_marks_and_grid_by_menu_and_key(show, expect):
+    page = show("208", paused=True, device_scale_factor=2)  # so that a thin line has pixels of its own colour
     go_to(page, -100, 0)
     page.get_by_role("button", name="View").click()
     for name, key, colour, at_first in (
@@ -167,6 +167,13 @@ def test_gain_speed_grid_raw_marks_and_channels_by_menu_and_key_and_after_a_relo
         assert with_it > 2 * without + 10, name
         page.keyboard.press(key)
         expect(page.get_by_label(name)).to_be_checked(checked=at_first)
+
+
+def test_gain_speed_and_channels_by_menu_and_key_and_after_a_reload(show, expect, wait_for):
+    page = show("208", paused=True)
+    go_to(page, -100, 0)
+    page.get_by_role("button", name="View").click()
+    for key in "rmg":
         page.keyboard.press(key)
 
     # The squares are what the corner says, and the trace is as tall as the gain says.

@@ -61,7 +61,7 @@ def weigh(
     if w.joint.others:  # one lead's shapes and ridge must not part it from the rest
         odds += SHARED
     else:
-        odds += _by_shape(t, s, beat) + (_by_ridge(spectrum, grid, s, beat, before) if train.count else 0.0)
+        odds += _by_shape(t, s, beat, r.period) + (_by_ridge(spectrum, grid, s, beat, before) if train.count else 0.0)
     beat.confidence, beat.usual = chance(odds), _usual(t, beat)
     beat.drawn = r.locked and templates.established(t, beat)
     return odds
@@ -78,11 +78,15 @@ def _in_gap(s: Stream, faults: Floats, time: float) -> bool:
 
 
 @kernel
-def _by_shape(t: Templates, s: Stream, beat: Beat) -> float:
-    """A known shape speaks for a beat. Being unlike the usual one, and far smaller or larger, speaks against it."""
+def _by_shape(t: Templates, s: Stream, beat: Beat, period: float) -> float:
+    """A known shape speaks for a beat. Being unlike the usual one, and far smaller or larger, speaks against it.
+
+    A like shape at another size may be a change of gain, but not between two usual complexes, as a fetus's is.
+    """
     merit = beat.merit if templates.established(t, beat) else 0.0
     odd = s.profile.small * ramp(-beat.size, 0.4, 2.5) + s.profile.large * ramp(beat.size, 1.0, 2.0)
-    unlike = templates.remembered(t, s) * (1.0 - ramp(beat.likeness, 0.85, 0.95))
+    due = ramp((beat.seen - t.last_usual) / period, 0.7, 0.9) if s.profile.spiky else 1.0
+    unlike = templates.remembered(t, s) * (1.0 - ramp(beat.likeness, 0.85, 0.95) * due)
     return s.profile.per_merit * min(merit, USUAL_MERIT if beat.slot == t.main else MOST_MERIT) - odd * unlike
 
 
