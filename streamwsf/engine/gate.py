@@ -38,6 +38,7 @@ REFRACTORY_FRAMES = (5.0, 7.0)  # no beat hides this close to another
 LONE = (16.0, 30.0)  # its power, over the residual's in the last `LATELY_FRAMES`
 LARGE = (6.0, 12.0)  # and over the usual shape's, whose peak has about 25
 LATELY_FRAMES = 90.0
+ENORMOUS = (25.0, 50.0)  # times the shape's RMS
 
 UNIT, PER_NEPER = 1.5, 0.4  # the level of the shape's power, and its rise when a power grows by e
 ALONE = 10.0  # a level above any
@@ -184,6 +185,8 @@ def _floors(
     last, nearest = _before(train, time), math.inf
     noise = tape[NOISY, _place(g, s, time, 1.5 * AHEAD)] / (1.0 + 3.0 * ramp(heart.irregularity, *IRREGULAR))
     every = max(ramp(heart.stale, *STALE), 1.0 - ramp(noise, *QUIET))
+    # An enormous step ahead, such as a rail that is too new to be known for one, rings in every band before it.
+    every = max(every, ramp(abs(_left(g, s, tape, time, FRAME_HZ)) / heart.size, *ENORMOUS))
     for number in range(last, min(last + 2, train.count)):
         beat = beat_at(train, number)
         frames = abs(beat.seen - time) / g.step

@@ -52,6 +52,12 @@ def test_a_pause_stays_a_pause(noise):
 
 
 @each_noise
+def test_jolts_do_not_fill_an_asystole(noise):
+    out = denoise(noisy(ecg(BEATS[BEATS < 40], FS, 80)) + 0.7 * noise, FS)
+    assert not len(between(out.beats.sample / FS, 40.5, 55))
+
+
+@each_noise
 def test_a_sudden_st_shift_shows_within_ten_beats(noise):
     later = BEATS[BEATS > 45]
     x = noisy(CLEAN) + 0.5 * noise

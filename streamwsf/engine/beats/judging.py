@@ -23,6 +23,8 @@ ALIKE = 0.9  # correlation
 # These weights of the evidence, and the profiles', start from a logistic regression on patients whom the witness had
 # not seen. It has already heard the last few beats, so shape and timing add less than they would alone.
 WITNESS, DUE, EARLY, REPEATS = 0.8, 1.0, 1.0, 2.0
+JOLT, JOLTING = 3.0, (0.03, 0.15)  # log-odds, and the witness's noise at which they count
+MISSED_S = (15.0, 30.0)  # for how long the usual beat is missed
 T_WAVE_S = (0.28, 0.38)  # after its beat, at 60 a minute; like QT it follows the square root of the interval
 SHARED = 0.3  # in place of the shape's say, where leads are pooled
 
@@ -58,6 +60,7 @@ def weigh(
         return -math.inf
     odds: float = WITNESS * w.joint.odds[w.train, frame % KEPT] + s.profile.benefit
     odds += _by_timing(r, turns, beat.slot == t.main and beat.likeness > ALIKE)
+    odds += _by_absence(t, s, beat, r.period, w.joint.noise) if s.profile.spiky else 0.0
     if w.joint.others:  # one lead's shapes and ridge must not part it from the rest
         odds += SHARED
     else:
@@ -83,11 +86,25 @@ def _by_shape(t: Templates, s: Stream, beat: Beat, period: float) -> float:
 
     A like shape at another size may be a change of gain, but not between two usual complexes, as a fetus's is.
     """
-    merit = beat.merit if templates.established(t, beat) else 0.0
+    merit = _merit(t, beat)
     odd = s.profile.small * ramp(-beat.size, 0.4, 2.5) + s.profile.large * ramp(beat.size, 1.0, 2.0)
     due = ramp((beat.seen - t.last_usual) / period, 0.7, 0.9) if s.profile.spiky else 1.0
     unlike = templates.remembered(t, s) * (1.0 - ramp(beat.likeness, 0.85, 0.95) * due)
     return s.profile.per_merit * min(merit, USUAL_MERIT if beat.slot == t.main else MOST_MERIT) - odd * unlike
+
+
+@kernel
+def _by_absence(t: Templates, s: Stream, beat: Beat, period: float, noise: float) -> float:
+    """Once the usual beats have stopped in a noisy lead, the witness's ear opens, and a jolt sounds like a beat."""
+    since = beat.seen - t.last_usual
+    stopped = (t.main >= 0) * ramp(since / period, 1.4, 2.3) * (1.0 - ramp(since / s.fs, *MISSED_S))
+    known = max(ramp(beat.likeness - 0.3 * abs(beat.size), 0.7, 0.9), ramp(_merit(t, beat), 8.0, 16.0))
+    return -JOLT * stopped * ramp(noise, *JOLTING) * (1.0 - known)
+
+
+@kernel
+def _merit(t: Templates, beat: Beat) -> float:
+    return beat.merit if templates.established(t, beat) else 0.0
 
 
 @kernel
