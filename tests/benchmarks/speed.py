@@ -83,7 +83,7 @@ def peers():
     rows = [(name, f"{cost:,.0f}", f"{ours / cost:.2g}") for name, cost in sorted(costs.items(), key=lambda c: c[1])]
     table(
         "Cost of 0.1 s of ECG at 360 Hz",
-        ("Method", "µs", "streamwsf costs this share of it"),
+        ("Method", "µs", "streamwsf's cost, divided by it"),
         [("streamwsf", f"{ours:.0f}", 1), *rows],
     )
 
