@@ -12,6 +12,7 @@ from zmq.utils import z85
 from streamwsf.errors import SettingError
 from streamwsf.io.events import Events
 
+_ENDING_S = 2.0
 _MAX_FILE_BYTES = 65536
 _REMEDY = "docs/security.md shows how to make keys."
 
@@ -50,6 +51,16 @@ def secure_server(socket: zmq.Socket[bytes], keys: ServerKeys, events: Events) -
     socket.set(zmq.CURVE_SECRETKEY, keys.secret)
     socket.set(zmq.CURVE_SERVER, 1)
     socket.set(zmq.ZAP_DOMAIN, b"streamwsf")
+
+
+def end_context(context: zmq.Context[zmq.Socket[bytes]], linger_ms: int) -> None:
+    """End a context whose sockets were closed with this linger, and wait little longer than that.
+
+    With a vetting thread, libzmq's own wait has been seen to last for ever when a client connects at that moment.
+    """
+    thread = threading.Thread(target=context.term, name="zmq-end", daemon=True)
+    thread.start()
+    thread.join(linger_ms / 1000 + _ENDING_S)
 
 
 def _vet(requests: zmq.Socket[bytes], allowed: frozenset[bytes], events: Events) -> None:

@@ -12,7 +12,7 @@ import zmq
 from streamwsf.errors import InputError
 from streamwsf.io import endpoints, wire
 from streamwsf.io.chunk import Chunk
-from streamwsf.io.curve import ClientKeys, ServerKeys, secure_server
+from streamwsf.io.curve import ClientKeys, ServerKeys, end_context, secure_server
 from streamwsf.io.events import Events
 from streamwsf.io.subscription import QUEUE_MESSAGES, Subscription
 
@@ -114,7 +114,7 @@ class ZmqPublisher:
 
     def close(self) -> None:
         self._socket.close()
-        self._context.term()
+        end_context(self._context, _LINGER_MS)
 
     def _send(self, topic: bytes, frames: Callable[[int], list[bytes]]) -> None:
         *leading, last = topic, *frames(self._sent[topic])

@@ -11,6 +11,7 @@ from contextlib import ExitStack, closing
 import zmq
 
 from streamwsf.errors import InputError
+from streamwsf.io.curve import end_context
 from streamwsf.io.lsl import library
 from streamwsf.io.lsl.publisher import LslPublisher
 from streamwsf.service.assembly import open_pipeline
@@ -70,7 +71,7 @@ class Worker:
             self._pulse(last=True)
         finally:
             self._link.close(_LINGER_MS)
-            self._context.term()
+            end_context(self._context, _LINGER_MS)
 
     def _open(self, place: Place, stack: ExitStack) -> list[Pipeline]:
         config, placed_at = place.config, time.monotonic()

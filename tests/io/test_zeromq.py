@@ -9,6 +9,7 @@ import zmq
 from streamwsf.errors import InputError
 from streamwsf.io import wire
 from streamwsf.io.chunk import Chunk, Layout
+from streamwsf.io.curve import end_context
 from streamwsf.io.events import Events
 from streamwsf.io.zeromq import ZmqPublisher, ZmqSource
 
@@ -95,3 +96,10 @@ def test_either_loopback_address_works_and_is_not_warned_of(bound, named, wait_f
     with closing(ZmqPublisher(f"tcp://{bound}:*")) as publisher:
         assert heard_through(publisher, publisher.endpoint.replace(bound, named), wait_for)
     assert not publisher.events.counts
+
+
+def test_a_context_that_cannot_end_holds_nobody_up():
+    socket = (context := zmq.Context()).socket(zmq.PUB)  # while this is open, libzmq waits
+    end_context(context, 0)
+    assert not context.closed
+    socket.close()
