@@ -66,7 +66,7 @@ class Denoiser:
     @property
     def delay_samples(self) -> int:
         """The most that output ever trails input, hop included."""
-        return (self._plan.ahead_hops + 1) * self._plan.hop - 1
+        return self._plan.delay_samples
 
     @property
     def restarts(self) -> int:

@@ -292,7 +292,7 @@ def _finish(e: Engine, quality: float, tape: Floats, out: Floats) -> bool:
         above_noise = max(1.0 - e.bank.white / e.trend.signal_power, 0.0) if e.trend.signal_power > 0.0 else 0.0
         state, quality = WARMUP if e.warming else NO_RHYTHM, UNLOCKED_QUALITY * above_noise
     rows.describe(s, tape, state, quality, out)
-    e.quality, e.unsound = quality, not recovery.output_is_sound(e, out)
+    e.unsound = not recovery.output_is_sound(e, out)
     if e.unsound:
         rows.pass_through(s, tape, out)
     rows.blank_faults(s, tape, out)

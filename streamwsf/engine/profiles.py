@@ -233,3 +233,5 @@ RESP = replace(
 )
 
 PROFILES = {"ecg": ECG, "ppg": PPG, "resp": RESP, "generic": generic((0.5, 3.0))}
+CARDIAC = ("ecg", "ppg")
+MOTION = "motion"  # a reference for a Monitor, with no engine of its own

@@ -168,3 +168,8 @@ class Plan:
     ahead_hops: int
     mains_hz: tuple[float, ...]
     components: int
+
+    @property
+    def delay_samples(self) -> int:
+        """The most that output ever trails input, hop included."""
+        return (self.ahead_hops + 1) * self.hop - 1

@@ -57,7 +57,6 @@ class Engine(Record):
     shown: int  # the fit that the output describes; −1 unless locked
     carried: bool  # no cycle is drawn, and the rate is the ridge's
     warming: bool
-    quality: float  # of the last hop
     unsound: bool  # some step must be started again
 
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from streamwsf.engine.profiles import CARDIAC, MOTION
 from streamwsf.engine.settings import Settings
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout
-from streamwsf.io.files.labels import CARDIAC, MOTION
 from streamwsf.service.checkpoint import SavedBank
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.engines import Apart, Engines, Ready, Together

@@ -1,9 +1,10 @@
 """Which channels to denoise, and with which profile."""
 
+from streamwsf.engine.profiles import CARDIAC, MOTION
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import NOT_A_SIGNAL, Layout
 from streamwsf.io.files.counters import is_counter
-from streamwsf.io.files.labels import CARDIAC, MOTION, choices, profile_of, resolve
+from streamwsf.io.files.labels import choices, profile_of, resolve
 
 
 def choose_channels(

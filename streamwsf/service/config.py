@@ -9,11 +9,12 @@ from typing import Annotated, Any
 
 import msgspec
 
+from streamwsf.engine.profiles import CARDIAC, MOTION
 from streamwsf.engine.settings import CRITERIA, MAX_COMPONENTS, PROFILES
 from streamwsf.errors import InputError, SettingError
 from streamwsf.io.beats import HEART
 from streamwsf.io.curve import ClientKeys, ServerKeys
-from streamwsf.io.files.labels import CARDIAC, MOTION, any_case, split_request
+from streamwsf.io.files.labels import any_case, split_request
 from streamwsf.io.sources import Address
 from streamwsf.service.names import split_name
 from streamwsf.service.toml_file import BACKSLASH_REMEDY, read_toml

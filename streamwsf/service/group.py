@@ -140,8 +140,7 @@ class ChannelGroup(Group):
         labels += tuple(f"{label}.{part + 1}" for label in labels for part in range(self._parts))
         self._denoised_layout = Layout.checked(layout.fs, labels, units, kept.content)
         model = model_layout(layout.fs / plan.hop, self._denoised_layout.channels)
-        delay = (plan.ahead_hops + 1) * plan.hop - 1
-        super().__init__(kept, columns, model, columns if plan.profile.anchored else (), plan.hop, delay)
+        super().__init__(kept, columns, model, columns if plan.profile.anchored else (), plan.hop, plan.delay_samples)
 
     def begin(self, first_sample: int = 0) -> None:
         super().begin(first_sample)

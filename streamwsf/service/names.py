@@ -2,9 +2,9 @@
 
 from collections.abc import Collection
 
+from streamwsf.engine.profiles import MOTION
 from streamwsf.engine.settings import PROFILES
 from streamwsf.io.beats import HEART
-from streamwsf.io.files.labels import MOTION
 
 
 def profile_names(source: str, profiles: Collection[str]) -> dict[str, str]:

@@ -8,10 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from streamwsf.engine.profiles import CARDIAC
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout, Source
 from streamwsf.io.events import Events
-from streamwsf.io.files.labels import CARDIAC
 from streamwsf.service import checkpoint
 from streamwsf.service.bank import Bank, build_banks
 from streamwsf.service.channels import by_hints, choose_channels, require_heart

@@ -6,8 +6,8 @@ from enum import StrEnum
 import numpy as np
 
 from streamwsf import Denoiser, Monitor
-from streamwsf.engine.profiles import PROFILES
-from streamwsf.io.files.labels import MOTION, split_request
+from streamwsf.engine.profiles import MOTION, PROFILES
+from streamwsf.io.files.labels import split_request
 from streamwsf.service.config import SourceConfig
 
 _FS = 250

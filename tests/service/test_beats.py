@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from patients import PULSE, beat_times, breathing, ecg, noisy, waves
+from played import Played
 from prometheus_client.parser import text_string_to_metric_families
 from ward_rig import Heard
 
@@ -37,27 +38,12 @@ PATIENT = Chunk(
 pytestmark = pytest.mark.usefixtures("compiled")
 
 
-class Bed:
+class Bed(Played):
     def __init__(self, *channels, **settings):
-        self.heard, self.on_lsl, self.board, self._next = Heard(), Heard(), Board(), None
+        self.heard, self.on_lsl, self.board = Heard(), Heard(), Board()
         self.board.events["bed"] = events = Events("bed")
         config = SourceConfig("zmq:tcp://127.0.0.1:1/bed", channels=channels, **settings)
         self.pipeline = Pipeline(config, self, events, [StreamSink(self.heard), LslSink(self.on_lsl), self.board])
-
-    def read(self):
-        return self._next
-
-    def close(self):
-        pass
-
-    def play(self, signal, packet=25, end=True):
-        """Each packet arrives 500 s before its last stamp."""
-        for at in range(0, len(signal), packet):
-            self._next = signal[at : at + packet]
-            self.pipeline.step(self._next.times[-1] - 500)
-        if end:
-            self.pipeline.end()
-        return self
 
 
 def engine_beats(column, profile):

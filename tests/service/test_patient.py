@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from patients import PULSE, beat_times, breathing, ecg, noisy, waves
+from played import Played
 from ward_rig import Heard
 
 from streamwsf import Denoiser, InputError, Monitor, State
@@ -33,33 +34,17 @@ PATIENT = recording(
 )
 
 
-class Bed(Sink):
+class Bed(Played, Sink):
     def __init__(self, *channels, one_patient=True, **settings):
-        self.heard, self.on_lsl, self.hearts, self._next = Heard(), Heard(), [], None
+        self.heard, self.on_lsl, self.hearts = Heard(), Heard(), []
         config = SourceConfig("zmq:tcp://127.0.0.1:1/bed", channels=channels, one_patient=one_patient, **settings)
         self.pipeline = Pipeline(config, self, Events("bed"), [StreamSink(self.heard), LslSink(self.on_lsl), self])
-
-    def read(self):
-        chunk, self._next = self._next, None
-        return chunk
-
-    def close(self):
-        pass
 
     def write(self, output):
         pass
 
     def write_heart(self, heart):
         self.hearts.append(heart)
-
-    def play(self, signal, packet=25, end=True):
-        """Each packet arrives 500 s before its last stamp."""
-        for at in range(0, len(signal), packet):
-            self._next = signal[at : at + packet]
-            self.pipeline.step(self._next.times[-1] - 500)
-        if end:
-            self.pipeline.end()
-        return self
 
 
 @pytest.fixture(scope="module")

@@ -16,6 +16,7 @@ from streamwsf.dsp.jit import Floats, compiled
 from streamwsf.engine import checkpoint, pooling
 from streamwsf.engine.ensemble import Ensemble
 from streamwsf.engine.patient import heart, wrist
+from streamwsf.engine.profiles import CARDIAC, MOTION
 from streamwsf.engine.results import OUT_ROWS, Block, Heart, Reading, WaveShape
 from streamwsf.engine.samples import as_numbers
 from streamwsf.engine.settings import PROFILES, Settings, choice
@@ -24,8 +25,6 @@ from streamwsf.errors import InputError
 
 log = logging.getLogger(__name__)
 
-MOTION = "motion"
-CARDIAC = ("ecg", "ppg")
 MAX_CHANNELS = 128
 
 

@@ -3,11 +3,9 @@
 import re
 from collections.abc import Collection, Sequence
 
+from streamwsf.engine.profiles import MOTION
 from streamwsf.engine.settings import PROFILES, choice
 from streamwsf.errors import InputError
-
-MOTION = "motion"
-CARDIAC = ("ecg", "ppg")
 
 LEAD = (
     "lead|ableitung|dérivation|derivación|derivazione|derivação|afleiding|avledning|afledning|odprowadzenie|отведение"

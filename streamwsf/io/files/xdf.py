@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from streamwsf.engine.profiles import MOTION
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout, Note, Recording
 from streamwsf.io.clock_time import ClockTime
 from streamwsf.io.events import Events
-from streamwsf.io.files.labels import MOTION, profile_of, resolve
+from streamwsf.io.files.labels import profile_of, resolve
 from streamwsf.io.files.rates import Signal, aligned, averaged
 from streamwsf.io.files.stamps import Pace, Piece, evenly
 from streamwsf.io.files.time_column import find_pace, in_seconds, is_epoch

@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from streamwsf.engine.profiles import MOTION
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout, Source
 from streamwsf.io.events import Events
-from streamwsf.io.files.labels import MOTION
 from streamwsf.io.files.rates import aligned, averaged
 from streamwsf.service.clock.clock_map import BACKLOG_S, SAME_CLOCK_S, ClockMap
 from streamwsf.service.clock.even_clock import EvenClock

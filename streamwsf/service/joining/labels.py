@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+from streamwsf.engine.profiles import MOTION
 from streamwsf.engine.settings import Settings
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Layout
-from streamwsf.io.files.labels import MOTION, profile_of, split_request
+from streamwsf.io.files.labels import profile_of, split_request
 from streamwsf.service.channels import choose_channels
 from streamwsf.service.config import SourceConfig
 
