@@ -40,11 +40,12 @@ def demo(
         _save(save, seconds or _SAVED_S)
         return
 
-    from streamwsf.cli.status import WithHearts, show_status
+    from streamwsf.cli.status import show_status
     from streamwsf.service.demo import Score, open_demo
     from streamwsf.service.loop import serve
+    from streamwsf.service.readings import Readings
 
-    readings, score = WithHearts(), Score()
+    readings, score = Readings(), Score()
     page = LocalDashboard(None if no_dashboard else dashboard or DEFAULT_PORT, any_port=dashboard is None)
     with (
         page.serving(),

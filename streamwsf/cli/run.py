@@ -86,11 +86,12 @@ def run(
         raise InputError("Name a source (lsl:NAME, zmq:ENDPOINT/NAME or a file), or give --config FILE.")
     settings = build_config({**shared, "source": [own]}) if config is None else load_config(config, shared)
 
-    from streamwsf.cli.status import WithHearts, show_status
+    from streamwsf.cli.status import show_status
     from streamwsf.service.assembly import open_pipelines
     from streamwsf.service.loop import serve
+    from streamwsf.service.readings import Readings
 
-    readings, page = WithHearts(), LocalDashboard(None if settings.dashboard is None else str(settings.dashboard))
+    readings, page = Readings(), LocalDashboard(None if settings.dashboard is None else str(settings.dashboard))
     with (
         page.serving(),
         open_pipelines(settings, [readings, *page.sinks]) as pipelines,

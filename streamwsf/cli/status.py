@@ -12,22 +12,10 @@ from rich.text import Text
 
 from streamwsf.cli.process import printable
 from streamwsf.engine.results import State
-from streamwsf.io.beats import HEART
-from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.service.readings import Reading, Readings
-from streamwsf.service.sinks import HeartOutput, Output
 
 _PLAIN_EVERY_S = 5.0
 _COLOURS = {State.WARMUP: "cyan", State.LOCKED: "green", State.NO_RHYTHM: "bold yellow", State.NO_SIGNAL: "bold red"}
-
-
-class WithHearts(Readings):
-    """A pooled heart gets a line, as a stream of one channel would."""
-
-    def write_heart(self, heart: HeartOutput) -> None:
-        nothing = Chunk.empty(Layout(heart.values.layout.fs, (HEART,), ("",)))
-        if len(heart.model) or not len(heart.values):
-            self.write(Output(heart.name, nothing, nothing, heart.model))
 
 
 @contextmanager

@@ -47,14 +47,35 @@ def blank(kind: type, count: int = 1) -> NDArray[np.void]:
     return np.zeros(int(count), layout(kind))
 
 
+class _Opened:
+    """A record with its fields as attributes. A `recarray` does the same, and takes ten times as long over it."""
+
+    def __init__(self, record: np.void) -> None:
+        self.__dict__["_record"] = record
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        value = self._record[name]
+        if not isinstance(value, np.void | np.ndarray):
+            return value
+        if value.dtype.names:
+            value = _Opened(value) if isinstance(value, np.void) else [_Opened(record) for record in value]
+        self.__dict__[name] = value  # a view, which stays true
+        return value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._record[name] = value
+
+
 def each(kind: type[_Kind], records: NDArray[np.void]) -> list[_Kind]:
     """The records of an array, with their fields as attributes."""
-    return cast(list[_Kind], list(records.view(np.recarray)))
+    return cast(list[_Kind], [_Opened(record) for record in records])
 
 
 def opened(kind: type[_Kind], records: NDArray[np.void]) -> _Kind:
     """The record in an array of one, with its fields as attributes."""
-    return cast(_Kind, records.view(np.recarray)[0])
+    return cast(_Kind, _Opened(records[0]))
 
 
 def named_arrays(record: NDArray[Any], prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:

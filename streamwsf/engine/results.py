@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -14,6 +15,7 @@ OUT_CONFIDENCE, OUT_FRACTION, OUT_INTERVAL, OUT_USUAL = range(4, 8)  # of a beat
 OUT_MODEL, OUT_PHASE, OUT_AMPLITUDE, OUT_RATE, OUT_ORDER = range(8, 13)
 OUT_ROWS = 13
 COMPONENT_ROWS = 5
+_FIGURES = np.array([OUT_ORDER, OUT_RATE, OUT_QUALITY, OUT_STATE])
 
 
 class State(IntEnum):
@@ -93,7 +95,7 @@ def _beats(start: int, rows: NDArray[np.float64]) -> Beats:
     (at,) = rows[OUT_CONFIDENCE].nonzero()
     if not len(at):
         return _NO_BEATS
-    confidence, fraction, interval_s, usual = rows[OUT_CONFIDENCE : OUT_USUAL + 1, at]
+    confidence, fraction, interval_s, usual = rows[OUT_CONFIDENCE : OUT_USUAL + 1].take(at, axis=1)
     return Beats(start + at + fraction, interval_s, usual > 0, confidence)
 
 
@@ -178,6 +180,11 @@ class Heart:
     def beats(self) -> Beats:
         """The heartbeats whose sample lies in this stretch."""
         return _beats(self.start, self._rows)
+
+
+def figures(results: Sequence[Block | Heart], at: slice) -> NDArray[np.float64]:
+    """For each of these samples, a row with every result's order, rate, quality and state."""
+    return np.concatenate([result._rows[:, at].take(_FIGURES, axis=0) for result in results]).T
 
 
 @dataclass(frozen=True)

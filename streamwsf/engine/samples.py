@@ -23,6 +23,8 @@ def as_samples(samples: ArrayLike) -> Floats:
 
 def as_numbers(samples: ArrayLike) -> Floats:
     """Of any shape, with NaN for what is masked."""
+    if type(samples) is np.ndarray and samples.dtype == np.float64:
+        return samples
     try:
         values = np.asanyarray(samples)
     except ValueError:

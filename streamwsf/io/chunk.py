@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,8 +27,7 @@ class Note(NamedTuple):
     text: str
 
 
-@dataclass(frozen=True, slots=True)
-class Layout:
+class Layout(msgspec.Struct, frozen=True):
     """What a stream's samples are."""
 
     fs: float
@@ -59,9 +58,11 @@ class Layout:
         return cls(float(fs), tuple(unique), tuple(units), content)
 
 
-@dataclass(frozen=True, slots=True)
-class Chunk:
-    """Consecutive samples. An empty chunk announces a layout."""
+class Chunk(msgspec.Struct, frozen=True, gc=False):
+    """Consecutive samples. An empty chunk announces a layout.
+
+    A service holds tens of thousands, and none is part of a cycle, so the garbage collector is spared them.
+    """
 
     layout: Layout
     samples: NDArray[np.float64]
@@ -100,6 +101,12 @@ def extremes(rows: Chunk, width: int, widen_gaps: bool = False) -> Chunk:
     return Chunk(rows.layout, pairs.reshape(2 * len(starts), -1), np.repeat(rows.times[starts], 2))
 
 
+def picker(columns: Sequence[int]) -> slice | list[int]:
+    """An index for these columns. Where they stand in a row it is a slice, which copies nothing."""
+    first = columns[0] if columns else 0
+    return slice(first, first + len(columns)) if list(columns) == [*range(first, first + len(columns))] else [*columns]
+
+
 def join(chunks: Sequence[Chunk]) -> Chunk:
     """One or more chunks of one layout as one."""
     if len(chunks) == 1:
@@ -120,9 +127,9 @@ class ChunkQueue:
         return self._length
 
     def push(self, chunk: Chunk) -> None:
-        if len(chunk):
+        if count := len(chunk.times):
             self._chunks.append(chunk)
-            self._length += len(chunk)
+            self._length += count
 
     @property
     def next_stamp(self) -> float | None:
@@ -134,6 +141,8 @@ class ChunkQueue:
         if count == 0:
             return Chunk.empty(self._layout)
         self._length -= count
+        if len(self._chunks[0].times) == count:
+            return self._chunks.popleft()
         parts = []
         while count:
             part = self._chunks.popleft()

@@ -1,12 +1,12 @@
 """The ZeroMQ message format, as docs/wire-format.md states it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, Any, NamedTuple
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import MAX_CHANNELS, Chunk, Layout
@@ -16,6 +16,7 @@ SAMPLE_STREAMS = ("denoised", "model", "raw", "beats")
 MAX_FRAME_BYTES = 16 * 2**20
 MAX_TIME_S = 1e11  # Above any date in seconds, below today's in milliseconds.
 _SHORT_HEADER_BYTES = 4096
+_SAMPLE, _TIME = np.dtype("<f4"), np.dtype("<f8")
 
 _known_layout = lru_cache(maxsize=256)(Layout.checked)
 
@@ -67,6 +68,7 @@ class Message(NamedTuple):
     chunk: Chunk
 
 
+@lru_cache(maxsize=16_384)
 def topic(name: str, stream: str) -> bytes:
     return f"{name.replace('%', '%25').replace('/', '%2F')}/{stream}".encode()
 
@@ -80,8 +82,9 @@ def parse_topic(topic: bytes) -> tuple[str, str]:
 def encode_samples(run: str, seq: int, chunk: Chunk) -> list[bytes]:
     """The frames that follow the topic."""
     layout = chunk.layout
-    header = _Header(VERSION, run, seq, layout.fs, layout.channels, layout.units, len(chunk))
-    return [msgspec.json.encode(header), chunk.samples.astype("<f4").tobytes(), chunk.times.astype("<f8").tobytes()]
+    header = _Header(VERSION, run, seq, layout.fs, layout.channels, layout.units, len(chunk.times))
+    samples, times = chunk.samples.astype(_SAMPLE, "C"), chunk.times.astype(_TIME, copy=False)
+    return [msgspec.json.encode(header), samples.tobytes(), times.tobytes()]
 
 
 def decode_samples(frames: Sequence[bytes], stream: str = "raw") -> Message:
@@ -109,11 +112,11 @@ def decode_samples(frames: Sequence[bytes], stream: str = "raw") -> Message:
             f"{header.count} samples of {width} channels take {4 * header.count * width} bytes of float32 and "
             f"{8 * header.count} of timestamps, not {len(frames[1])} and {len(frames[2])}."
         )
-    times = np.frombuffer(frames[2], "<f8")
+    times = np.frombuffer(frames[2], _TIME)
     if not (abs(times) < MAX_TIME_S).all():
         raise InputError("A timestamp is not a finite number of seconds.")
     with np.errstate(invalid="ignore"):  # A signalling NaN is a gap like any other.
-        samples = np.frombuffer(frames[1], "<f4").astype(np.float64).reshape(header.count, width)
+        samples = np.frombuffer(frames[1], _SAMPLE).astype(np.float64).reshape(header.count, width)
     return Message(header.run, header.seq, Chunk(layout, samples, times))
 
 

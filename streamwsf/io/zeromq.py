@@ -5,9 +5,9 @@ import math
 import secrets
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 
 import zmq
+from msgspec.structs import replace
 
 from streamwsf.errors import InputError
 from streamwsf.io import endpoints, wire

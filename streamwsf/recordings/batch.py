@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import replace
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from streamwsf.io.beats import HEART_CHANNEL
 from streamwsf.io.chunk import Chunk, Layout, Recording, join

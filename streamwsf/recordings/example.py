@@ -1,7 +1,8 @@
 """The demo's patient as a file, for someone who has no recording yet."""
 
-from dataclasses import replace
 from pathlib import Path
+
+from msgspec.structs import replace
 
 from streamwsf.errors import InputError
 from streamwsf.io import simulator

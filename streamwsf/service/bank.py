@@ -2,14 +2,14 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
+from msgspec.structs import replace
 
 from streamwsf.engine.profiles import CARDIAC, MOTION
 from streamwsf.engine.settings import Settings
 from streamwsf.errors import InputError
-from streamwsf.io.chunk import Chunk, Layout
+from streamwsf.io.chunk import Chunk, Layout, picker
 from streamwsf.service.checkpoint import SavedBank
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.engines import Apart, Engines, Ready, Together
@@ -22,7 +22,7 @@ class Bank:
     def __init__(self, engines: Engines, columns: list[int], groups: Sequence[Group], settings: str) -> None:
         """The engines take these `columns` of the source. A checkpoint suits them if its `settings` are the same."""
         self._engines = engines
-        self._columns = columns
+        self._columns, self._width = picker(columns), len(columns)
         self._groups = groups
         self._settings = settings
         self._restarts = 0  # Those of the present engines that an output has told of.
@@ -58,7 +58,7 @@ class Bank:
         """Before the first sample, take over engines that held so many samples of each group, and then lost some."""
         # Enough of a gap to push out all that they held, whose stamps are gone.
         missing = max(lost, *(group.delay_samples for group in self._groups))
-        ready = engines.process(np.full((missing, len(self._columns)), np.nan))
+        ready = engines.process(np.full((missing, self._width), np.nan))
         for group, count in zip(self._groups, held, strict=True):
             group.resume(ready, count + missing, first_stamp)
         self._engines = engines

@@ -1,6 +1,8 @@
 """The engines' beats as rows of the beats stream."""
 
+import math
 from collections.abc import Sequence
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,17 +25,20 @@ class BeatRows:
         self, blocks: Sequence[Block | Heart], stamps: NDArray[np.float64], next_stamp: float | None, pace: float
     ) -> Chunk | None:
         """The beats in time order, or None if there is none. One may lie between the last stamp and the next."""
-        parts = []
+        rows = []
         for channel, block in zip(self._channels, blocks, strict=True):
-            if len(beats := block.beats):
-                since_s = (beats.sample - self._first_sample) / self._fs
-                intervals_s = np.where(beats.interval_s <= since_s, beats.interval_s / pace, np.nan)
-                columns = beats.sample - block.start, np.full(len(beats), channel), intervals_s
-                parts.append(np.column_stack([*columns, beats.usual, beats.confidence])[since_s >= 0])
-        if not any(map(len, parts)):
+            beats = block.beats
+            for k, sample in enumerate(beats.sample.tolist()):
+                if (since_s := (sample - self._first_sample) / self._fs) >= 0:
+                    interval_s = beats.interval_s[k] / pace if beats.interval_s[k] <= since_s else math.nan
+                    time = self._time_at(sample - block.start, stamps, next_stamp, pace)
+                    rows.append((time, channel, interval_s, float(beats.usual[k]), beats.confidence[k]))
+        if not rows:
             return None
-        rows = np.concatenate(parts)
-        stamps = np.append(stamps, stamps[-1] + 1 / (self._fs * pace) if next_stamp is None else next_stamp)
-        times = np.interp(rows[:, 0], np.arange(len(stamps)), stamps)
-        order = np.argsort(times, kind="stable")
-        return Chunk(BEATS, rows[order, 1:], times[order])
+        table = np.array(sorted(rows, key=itemgetter(0)))
+        return Chunk(BEATS, table[:, 1:], table[:, 0])
+
+    def _time_at(self, place: float, stamps: NDArray[np.float64], next_stamp: float | None, pace: float) -> float:
+        before = float(stamps[index := min(int(place), len(stamps) - 1)])
+        after = float(stamps[index + 1]) if index + 1 < len(stamps) else next_stamp
+        return before + (place - index) * (1 / (self._fs * pace) if after is None else after - before)

@@ -1,8 +1,6 @@
 """The two kinds of engine that a bank can run: a `Denoiser` for each channel, or one `Monitor` for them all."""
 
-import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -11,7 +9,6 @@ from numpy.typing import NDArray
 from streamwsf import Denoiser, Monitor
 from streamwsf.engine.results import Block, Heart, Reading, WaveShape
 
-_MONITOR_LOG = logging.getLogger(Monitor.__module__)
 _REVIEW_S = 0.5  # Asking a Monitor which channels it believes costs a good part of a hop.
 
 
@@ -76,12 +73,17 @@ class Apart:
         return engines
 
 
+class _QuietMonitor(Monitor):
+    def _notice_strangers(self) -> None:
+        """The pipeline logs them, with the source's name."""
+
+
 class Together:
     """One patient's channels."""
 
     def __init__(self, fs: float, channels: Mapping[str, str], overrides: Mapping[str, Any]) -> None:
         self._settings = fs, channels, overrides
-        self._monitor = Monitor(fs, channels, **overrides)
+        self._monitor: Monitor = _QuietMonitor(fs, channels, **overrides)
         self.hop_samples, self.delay_samples = self._monitor.hop_samples, self._monitor.delay_samples
         self._review_at = 0
         self._witnesses: tuple[str, ...] = ()
@@ -92,12 +94,10 @@ class Together:
         return self._monitor.restarts
 
     def process(self, samples: NDArray[np.float64]) -> Ready:
-        with _hushed():
-            return self._ready(self._monitor.process(samples))
+        return self._ready(self._monitor.process(samples))
 
     def flush(self) -> Ready:
-        with _hushed():
-            return self._ready(self._monitor.flush())
+        return self._ready(self._monitor.flush())
 
     def wave_shape(self, channel: str) -> WaveShape:
         return self._monitor.wave_shape(channel)
@@ -110,23 +110,13 @@ class Together:
 
     def restored(self, saved: Sequence[bytes]) -> Self:
         engines = self.fresh()
-        (engines._monitor,) = map(Monitor.from_bytes, saved)
+        (engines._monitor,) = map(_QuietMonitor.from_bytes, saved)
         return engines
 
     def _ready(self, reading: Reading) -> Ready:
         heart, monitor = reading.heart, self._monitor
         end = heart.start + len(heart)
-        if len(heart) and (end >= self._review_at or (heart.rate[-1] > 0 and not self._witnesses)):
+        if end > heart.start and (end >= self._review_at or (not self._witnesses and heart.rate[-1] > 0)):
             self._review_at = end + round(_REVIEW_S * monitor.fs)
             self._witnesses, self._strangers = monitor.witnesses, monitor.strangers
         return Ready(reading.channels, heart, self._witnesses, self._strangers)
-
-
-@contextmanager
-def _hushed() -> Iterator[None]:
-    """A Monitor logs its strangers without knowing whose they are. The pipeline does that, with the source's name."""
-    before, _MONITOR_LOG.disabled = _MONITOR_LOG.disabled, True
-    try:
-        yield
-    finally:
-        _MONITOR_LOG.disabled = before

@@ -1,19 +1,21 @@
 """What is published under one name: the engines' results, joined to their timestamps."""
 
+import dataclasses
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from streamwsf.engine.results import Block, Component, Heart, State, WaveShape
+from streamwsf.engine.results import Block, Component, Heart, State, WaveShape, figures
+from streamwsf.engine.rows import LOCKED
 from streamwsf.engine.settings import Plan
 from streamwsf.io.beats import BEATS, HEART, HEART_CHANNEL, heart_label
-from streamwsf.io.chunk import Chunk, ChunkQueue, Layout
+from streamwsf.io.chunk import Chunk, ChunkQueue, Layout, picker
 from streamwsf.service.beats import BeatRows
 from streamwsf.service.engines import Ready
 from streamwsf.service.names import heart_name
@@ -51,7 +53,7 @@ class Group(ABC):
     ) -> None:
         """The source's `columns` are kept in the layout `kept`. There is no beats stream without `beat_channels`."""
         self.delay_samples = delay
-        self._layout, self._columns, self._model_layout, self._hop = kept, columns, model, hop
+        self._layout, self._columns, self._model_layout, self._hop = kept, picker(columns), model, hop
         self._hop_ends = slice(hop - 1, None, hop)  # A block always starts on a hop.
         self._beat_channels = beat_channels
         self._held = ChunkQueue(kept)
@@ -89,7 +91,7 @@ class Group(ABC):
         inside = fed - len(given)
         self.begin(given.start + fed)
         stamps = first_stamp - np.arange(inside, 0, -1) / self._layout.fs
-        self._held.push(Chunk(self._layout, np.full((inside, len(self._columns)), np.nan), stamps))
+        self._held.push(Chunk(self._layout, np.full((inside, len(self._layout.channels)), np.nan), stamps))
 
     def forget_clock(self) -> None:
         """The source's clock has jumped, so earlier stamps say nothing about the coming ones."""
@@ -114,11 +116,10 @@ class Group(ABC):
     @abstractmethod
     def _model_only(self, model: Chunk) -> AnyOutput: ...
 
-    def _model(self, columns: Sequence[NDArray[Any]], stamps: NDArray[np.float64]) -> Chunk:
-        """The model stream's rows, from each column's value for every sample."""
-        rows = np.array([values[self._hop_ends] for values in columns], dtype=np.float64).T
+    def _model(self, rows: NDArray[np.float64], stamps: NDArray[np.float64]) -> Chunk:
+        """The model stream, from a row for each hop and a stamp for each sample."""
         model = Chunk(self._model_layout, rows, stamps[self._hop_ends])
-        if len(model) and model.times[0] <= self._silent_until:
+        if len(rows) and model.times[0] <= self._silent_until:
             # These moments were already reported as silent, and a stream's time must not run backwards.
             model = model[model.times > self._silent_until]
         return model
@@ -149,26 +150,26 @@ class ChannelGroup(Group):
 
     def give(self, ready: Ready, shape_of: ShapeOf | None) -> Output | None:
         blocks = self._results(ready)
-        if not len(blocks[0]):
+        if not (count := len(blocks[0])):
             return None
-        raw = self._held.pop(len(blocks[0]))
-        self._shapes_age += len(raw)
+        raw = self._held.pop(count)
+        self._shapes_age += count
         for block in blocks if self._pace != 1 else ():
             for part in (block, *(block.components if self._parts else ())):
                 part.rate[:] *= self._pace
-        traces = [block.denoised for block in blocks]
-        columns = [getattr(block, field) for block in blocks for field in MODEL_FIELDS]
+        traces, rows = [block.denoised for block in blocks], figures(blocks, self._hop_ends)
         for block in blocks if self._parts else ():
             traces += [part.model for part in block.components]
-            columns += [values for part in block.components for values in _component_fields(block, part)]
+            columns = [values for part in block.components for values in _component_fields(block, part)]
+            rows = np.column_stack([rows, *(values[self._hop_ends] for values in columns)])
         return Output(
             self._name,
             raw,
-            Chunk(self._denoised_layout, np.column_stack(traces), raw.times),
-            self._model(columns, raw.times),
+            Chunk(self._denoised_layout, np.array(traces).T, raw.times),
+            self._model(rows, raw.times),
             tuple(blocks),
             None if shape_of is None else partial(self._wave_shapes, shape_of),
-            hops=len(raw) // self._hop,
+            hops=count // self._hop,
             beats=self._beats_in(blocks, raw.times),
             source=self._source,
         )
@@ -183,14 +184,8 @@ class ChannelGroup(Group):
     def _wave_shapes(self, shape_of: ShapeOf) -> dict[str, WaveShape]:
         """Each sink asks about once a second, by a timer of its own, so they share what was computed lately."""
         if self._shapes is None or self._shapes_age >= _SHAPES_LAST_S * self._layout.fs:
-            shapes, pace = {label: shape_of(label) for label in self._layout.channels}, self._pace
-            self._shapes_age, self._shapes = (
-                0,
-                {
-                    label: replace(shape, ridge_hz=shape.ridge_hz * pace, frequencies_hz=shape.frequencies_hz * pace)
-                    for label, shape in shapes.items()
-                },
-            )
+            self._shapes = {label: _paced(shape_of(label), self._pace) for label in self._layout.channels}
+            self._shapes_age = 0
         return self._shapes
 
 
@@ -205,18 +200,18 @@ class HeartGroup(Group):
 
     def give(self, ready: Ready, shape_of: ShapeOf | None) -> HeartOutput | None:
         (heart,) = self._results(ready)
-        if not len(heart):
+        if not (count := len(heart)):
             return None
-        stamps = self._held.pop(len(heart)).times
-        fields = {"order": np.zeros(len(heart)), "rate": heart.rate * self._pace}
-        fields |= {"quality": heart.quality, "state": heart.state.astype(np.float64)}
+        if self._pace != 1:
+            heart.rate[:] *= self._pace
+        stamps, rows = self._held.pop(count).times, figures([heart], slice(None))
         return HeartOutput(
             self._name,
             self._source,
-            self._model([fields[field] for field in MODEL_FIELDS], stamps),
-            Chunk(self._values_layout, np.column_stack([fields[field] for field in HEART_FIELDS]), stamps),
+            self._model(rows[self._hop_ends], stamps),
+            Chunk(self._values_layout, rows[:, -len(HEART_FIELDS) :], stamps),
             self._beats_in([heart], stamps),
-            ready.witnesses if fields["state"][-1] == State.LOCKED else (),
+            ready.witnesses if rows[-1, -1] == LOCKED else (),
             ready.strangers,
         )
 
@@ -226,6 +221,12 @@ class HeartGroup(Group):
 
     def _model_only(self, model: Chunk) -> HeartOutput:
         return HeartOutput(self._name, self._source, model, Chunk.empty(self._values_layout))
+
+
+def _paced(shape: WaveShape, pace: float) -> WaveShape:
+    if pace == 1:
+        return shape
+    return dataclasses.replace(shape, ridge_hz=shape.ridge_hz * pace, frequencies_hz=shape.frequencies_hz * pace)
 
 
 def _component_fields(block: Block, part: Component) -> list[NDArray[Any]]:

@@ -1,5 +1,6 @@
 """The one thread that serves every source."""
 
+import gc
 import logging
 import math
 import time
@@ -61,6 +62,7 @@ def serve(
                 pipeline.excuse_stall(now - before, now)
         return sum(map(step, pipelines)) > 0
 
+    gc.freeze()  # Or a full collection walks all that Numba has loaded, and holds every source up for 0.1 s.
     try:
         deadline = now + (seconds or math.inf)
         while not (stopped() or now >= deadline or all(pipeline.ended for pipeline in pipelines)):
@@ -70,6 +72,7 @@ def serve(
         while step_all() and now < deadline:
             pass
     finally:
+        gc.unfreeze()
         for pipeline in pipelines:
             end(pipeline)
     if failures:

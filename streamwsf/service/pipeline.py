@@ -3,10 +3,10 @@
 import logging
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
+from msgspec.structs import replace
 
 from streamwsf.engine.profiles import CARDIAC
 from streamwsf.errors import InputError

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamwsf.engine.results import State
-from streamwsf.service.sinks import MODEL_FIELDS, Output, Sink
+from streamwsf.io.beats import HEART
+from streamwsf.io.chunk import Chunk
+from streamwsf.service.sinks import MODEL_FIELDS, HeartOutput, Output, Sink
 
 
 class Reading(NamedTuple):
@@ -24,23 +26,27 @@ class Readings(Sink):
     """Keeps the last row of each model stream. `latest` may be called from any thread."""
 
     def __init__(self) -> None:
-        self._outputs: dict[str, Output] = {}
+        self._models: dict[str, tuple[tuple[str, ...], Chunk]] = {}
 
     def write(self, output: Output) -> None:
         if len(output.model) or not len(output.denoised):
-            self._outputs[output.name] = output
+            self._models[output.name] = output.denoised.layout.channels, output.model
+
+    def write_heart(self, heart: HeartOutput) -> None:
+        """A pooled heart reads as a stream of one channel."""
+        if len(heart.model) or not len(heart.values):
+            self._models[heart.name] = (HEART,), heart.model
 
     def retire(self, name: str) -> None:
-        self._outputs.pop(name, None)
+        self._models.pop(name, None)
 
     def latest(self) -> list[Reading]:
         readings = []
-        for name, output in self._outputs.copy().items():
-            channels = output.denoised.layout.channels
-            if not len(output.model):
+        for name, (channels, model) in self._models.copy().items():
+            if not len(model):
                 readings += [Reading(name, channel) for channel in channels]
                 continue
-            readings += read_row(name, channels, output.model.samples[-1])
+            readings += read_row(name, channels, model.samples[-1])
         return readings
 
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import time
+import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
+
+import msgspec
 
 from streamwsf.io.chunk import Chunk, Publisher
 from streamwsf.io.zeromq import ZmqPublisher
@@ -23,8 +25,7 @@ OUTPUT_STREAMS = ("denoised", "model", "beats")
 SHAPE_EVERY_S = 1.0
 
 
-@dataclass(frozen=True, slots=True)
-class Output:
+class Output(msgspec.Struct, frozen=True):
     """A step forward for one source's channels of one profile. Any part may be empty; the first output's all are."""
 
     name: str
@@ -50,8 +51,7 @@ class Output:
     """The source's name, which `name` is or starts with."""
 
 
-@dataclass(frozen=True, slots=True)
-class HeartOutput:
+class HeartOutput(msgspec.Struct, frozen=True):
     """A step forward for the heart of a source that is one patient. Any part may be empty; the first output's all are.
 
     As with an `Output`, the model stream goes on as NO_SIGNAL while the source is absent or silent.
@@ -128,7 +128,10 @@ class LslSink(StreamSink):
 
 
 class Reminders:
-    """Says when what changes slowly is to be sent again: once a second, or as soon as it differs."""
+    """Says when what changes slowly is to be sent again: once a second, or as soon as it differs.
+
+    Each name has its own moment in the second, or beds that start together would always be due together.
+    """
 
     def __init__(self) -> None:
         self._sent: dict[str, tuple[float, object]] = {}
@@ -137,7 +140,8 @@ class Reminders:
         now = time.monotonic()
         again_at, sent = self._sent.get(name, (now, content))
         if due := now >= again_at or sent != content:
-            self._sent[name] = now + SHAPE_EVERY_S, content
+            turns = now / SHAPE_EVERY_S + zlib.crc32(name.encode(errors="replace")) / 2**32
+            self._sent[name] = now + (1 - turns % 1) * SHAPE_EVERY_S, content
         return due
 
 

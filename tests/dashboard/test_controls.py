@@ -4,12 +4,12 @@ import csv
 import re
 import threading
 import time
-from dataclasses import replace
 
 import numpy as np
 import pytest
 import wfdb
 from matplotlib.image import imread
+from msgspec.structs import replace
 
 from streamwsf.dashboard import server
 from streamwsf.dashboard.board import Board

@@ -1,10 +1,9 @@
 """What other programs make of the EDF+ that is written."""
 
-from dataclasses import replace
-
 import edfio
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from streamwsf.io.chunk import Chunk, Layout, Note, join
 from streamwsf.io.clock_time import ClockTime

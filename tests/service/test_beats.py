@@ -1,10 +1,10 @@
 """The beats stream, from a pipeline with the real engine on a clock that the test sets."""
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from patients import PULSE, beat_times, breathing, ecg, noisy, waves
 from played import Played
 from prometheus_client.parser import text_string_to_metric_families

@@ -1,10 +1,10 @@
 """A source that is one patient, through a pipeline with the real engine on a clock that the test sets."""
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from patients import PULSE, beat_times, breathing, ecg, noisy, waves
 from played import Played
 from ward_rig import Heard

@@ -1,11 +1,11 @@
 """The pipeline with the real engine, on a clock that the test sets."""
 
 from collections import deque
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from streamwsf import Denoiser, State
 from streamwsf.errors import InputError

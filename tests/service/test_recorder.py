@@ -3,12 +3,12 @@ import resource
 import signal
 import time
 from contextlib import closing
-from dataclasses import replace
 
 import msgspec
 import numpy as np
 import pytest
 import zmq
+from msgspec.structs import replace
 from patients import denoise
 
 from streamwsf.errors import InputError

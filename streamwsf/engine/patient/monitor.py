@@ -58,12 +58,14 @@ class Monitor:
         profiles = list(self._channels.values())
         self._columns = {profile: np.flatnonzero(np.array(profiles) == profile) for profile in dict.fromkeys(profiles)}
         self._names = {profile: [list(channels)[k] for k in columns] for profile, columns in self._columns.items()}
+        self._places = {name: (p, self._names[p].index(name)) for name, p in self._channels.items() if p != MOTION}
         self._ensembles = {
             profile: Ensemble(replace(self._settings, profile=profile).resolve(), len(columns))
             for profile, columns in self._columns.items()
             if profile != MOTION
         }
-        plan = next(self._ensembles[profile].plan for profile in CARDIAC if profile in self._ensembles)
+        self._cardiac = {profile: self._ensembles[profile] for profile in CARDIAC if profile in self._ensembles}
+        plan = next(iter(self._cardiac.values())).plan
         self._fs, self._hop = plan.fs, plan.hop
         self._taken, self._given, self._finished = 0, 0, False
         self._inbox = np.zeros((len(profiles), plan.hop))
@@ -72,7 +74,8 @@ class Monitor:
         self._kinship = self._ensembles["ecg"].kinship if len(self._leads) else np.zeros((0, 0, pooling.KINSHIP))
         self._heart, self._pulses = records.blank(heart.Chambers), records.blank(heart.Pulse, len(self._waves))
         self._chambers = records.opened(heart.Chambers, self._heart)
-        heart.prepare(self._chambers, records.each(heart.Pulse, self._pulses), plan, bool(len(self._leads)))
+        self._pulse_views = records.each(heart.Pulse, self._pulses)
+        heart.prepare(self._chambers, self._pulse_views, plan, bool(len(self._leads)))
         self._ahead = int(self._chambers.stream.ahead_hops) * plan.hop
         on_wrist = bool(len(self._waves)) and MOTION in profiles
         self._paces = records.blank(wrist.Pace, on_wrist)
@@ -105,8 +108,8 @@ class Monitor:
     @property
     def strangers(self) -> tuple[str, ...]:
         """The channels that do not show the heart that the others do. They are denoised apart."""
-        leads = self._kinship[self._chambers.lead, :, pooling.VERDICT] if len(self._leads) else ()
-        names, verdicts = (*self._names.get("ecg", ()), *self._names.get("ppg", ())), (*leads, *self._pulses["verdict"])
+        names = (*self._names.get("ecg", ()), *self._names.get("ppg", ()))
+        verdicts = (*self._lead_verdicts(), *(pulse.verdict for pulse in self._pulse_views))
         return tuple(name for name, verdict in zip(names, verdicts, strict=True) if verdict == pooling.STRANGERS)
 
     @property
@@ -114,14 +117,11 @@ class Monitor:
         """The channels that the heart's recent beats rest on."""
         h, names = self._chambers, []
         if h.rhythm.locked and h.by_leads > 0.25:
-            kin = self._kinship[h.lead, :, pooling.VERDICT] == pooling.KIN
-            kin[h.lead] = True
-            names += [
-                name
-                for name, ok in zip(self._names["ecg"], kin & (self._leads["input"]["faulty"] == 0), strict=True)
-                if ok
-            ]
-        by_ridge = (self._paces["rate"] > 0).any() or (not len(self._leads) and self._waves["carried"][h.pulse])
+            for k, verdict in enumerate(self._lead_verdicts()):
+                if (verdict == pooling.KIN or k == h.lead) and not self._ensembles["ecg"].views[k].input.faulty:
+                    names.append(self._names["ecg"][k])
+        on_wrist = len(self._paces) and self._paces["rate"][0] > 0
+        by_ridge = on_wrist or (not len(self._leads) and self._waves["carried"][h.pulse])
         if (h.rhythm.locked and h.by_pulse > 0.25) or (not names and by_ridge):
             names.append(self._names["ppg"][h.pulse])
         return tuple(names)
@@ -157,12 +157,12 @@ class Monitor:
 
     def wave_shape(self, channel: str) -> WaveShape:
         """A channel's usual cycle, as the latest hop fitted it."""
-        profile = self._channels.get(channel, MOTION)
-        if profile == MOTION:
+        if channel not in self._places:
             raise InputError(
-                f"{channel!r} is not a denoised channel. Choose one of {', '.join(map(repr, self._denoised()))}."
+                f"{channel!r} is not a denoised channel. Choose one of {', '.join(map(repr, self._places))}."
             )
-        return self._ensembles[profile].wave_shape(self._names[profile].index(channel))
+        profile, k = self._places[channel]
+        return self._ensembles[profile].wave_shape(k)
 
     def to_bytes(self) -> bytes:
         """The whole state, settings and samples still held included."""
@@ -191,8 +191,9 @@ class Monitor:
             heart.resume(monitor._chambers, whole)
         return monitor
 
-    def _denoised(self) -> list[str]:
-        return [name for name, profile in self._channels.items() if profile != MOTION]
+    def _lead_verdicts(self) -> list[float]:
+        """How each lead stands to the one that is listened to."""
+        return self._kinship[self._chambers.lead, :, pooling.VERDICT].tolist() if len(self._leads) else []
 
     def _exact(self) -> dict[str, NDArray[Any]]:
         parts = {"heart": self._heart, "pulses": self._pulses, "paces": self._paces, "listeners": self._listeners}
@@ -220,9 +221,8 @@ class Monitor:
 
     def _beat(self, values: Floats) -> tuple[int, Floats, dict[str, Floats]]:
         """Run the leads, the pulses and the heart, a hop at a time. Returns the heart's start and rows, and theirs."""
-        cardiac = [profile for profile in CARDIAC if profile in self._ensembles]
         start, hearts, at = self._given, [], 0
-        outs: dict[str, list[Floats]] = {profile: [] for profile in cardiac}
+        outs: dict[str, list[Floats]] = {profile: [] for profile in self._cardiac}
         while at < values.shape[1]:
             waiting = self._taken % self._hop
             n = min(self._hop - waiting, values.shape[1] - at)
@@ -230,12 +230,12 @@ class Monitor:
             at, self._taken = at + n, self._taken + n
             if waiting + n < self._hop:
                 break
-            for profile in cardiac:
-                hop = self._inbox[self._columns[profile]]
+            for profile, ensemble in self._cardiac.items():
+                hop = self._inbox.take(self._columns[profile], axis=0)
                 if profile == "ppg" and len(self._paces):
                     _wrist_step(self._paces, self._listeners, hop, self._inbox[self._columns[MOTION]])
-                outs[profile].append(self._ensembles[profile].process(hop))
-            rows = np.empty((OUT_ROWS, self._hop))
+                outs[profile].append(ensemble.process(hop))
+            rows = np.zeros((OUT_ROWS, self._hop))
             _heart_step(self._heart, self._pulses, self._leads, self._kinship, self._waves, self._paces, rows)
             if self._taken > self._ahead:
                 hearts.append(rows)
@@ -251,12 +251,8 @@ class Monitor:
             log.warning("%s: not the heart that the other channels show, so denoised apart.", ", ".join(map(repr, new)))
 
     def _reading(self, starts: dict[str, int], outs: dict[str, Floats], of_heart: Heart) -> Reading:
-        blocks = {
-            name: Block(starts[profile], rows)
-            for profile, out in outs.items()
-            for name, rows in zip(self._names[profile], out, strict=True)
-        }
-        return Reading({name: blocks[name] for name in self._channels if name in blocks}, of_heart)
+        blocks = {name: Block(starts[profile], outs[profile][k]) for name, (profile, k) in self._places.items()}
+        return Reading(blocks, of_heart)
 
 
 _heart_step: Any = compiled(heart.step)

@@ -1,9 +1,9 @@
 """Telling a column that counts samples or packets from a signal."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
+from msgspec.structs import replace
 
 from streamwsf.io.chunk import NOT_A_SIGNAL, Chunk, Layout
 from streamwsf.io.files.rates import Signal

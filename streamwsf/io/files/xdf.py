@@ -1,13 +1,14 @@
 """XDF, as LabRecorder writes it: its streams on one grid."""
 
+import dataclasses
 import logging
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
 from streamwsf.engine.profiles import MOTION
 from streamwsf.errors import InputError
@@ -134,7 +135,7 @@ def _row_by_row(stream: Stream) -> tuple[Signal, Signal, Signal]:
     """As `_on_grid`, but with no sample taken for missing. The times still serve to align the other streams."""
     grid, times, samples = _as_stamped(stream)
     with suppress(InputError):
-        numbers = replace(stream, samples=grid[:, None])
+        numbers = dataclasses.replace(stream, samples=grid[:, None])
         _, even, rows = _on_grid(numbers, Events.unheard())
         if len(known := even[np.isfinite(rows[:, 0])]) == len(times):
             times = known

@@ -1,8 +1,7 @@
 """The sample rate of a stream that states none."""
 
-from dataclasses import replace
-
 import numpy as np
+from msgspec.structs import replace
 
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, join

@@ -4,10 +4,10 @@ import logging
 import threading
 import time
 from concurrent.futures import Future
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout

@@ -1,6 +1,6 @@
 """What each stream's channels are called in the joined source, and what they are used for."""
 
-from dataclasses import replace
+from msgspec.structs import replace
 
 from streamwsf.engine.profiles import MOTION
 from streamwsf.engine.settings import Settings

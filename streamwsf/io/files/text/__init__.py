@@ -7,11 +7,11 @@ table's structure (`structure`), with which all rows become numbers (`rows`).
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from streamwsf.io.chunk import Chunk, Recording

@@ -3,10 +3,11 @@
 import logging
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import MAX_CHANNELS, Layout
