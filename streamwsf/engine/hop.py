@@ -161,6 +161,7 @@ def _find_beats(e: Engine, tape: Floats, work: Floats) -> None:
     _judge_events(e, tape, work)
     fibrillating = s.profile.spiky and w.joint.flag > 0.0
     possible = e.templates.main >= 0 and not fibrillating and not condition.interrupted(e.input, s)
+    possible &= not carrying.contradicts(e.carry, r.rate)
     rhythm.keep_time(r, e.train, s, time_at(s, s.out + s.hop), possible)
 
 
@@ -233,9 +234,9 @@ def _draw_beats(e: Engine, tape: Floats, scratch: Scratch, work: Floats, out: Fl
 def _carry(e: Engine, quality: float, work: Floats, out: Floats) -> float:
     """Where the beats give no rate, give the ridge's. Returns the quality of whichever is given."""
     c, main = e.carry, e.templates.main
-    carrying.follow(c, e.spectra[0], e.grid, e.stream, e.rhythm.rate, quality, work)
+    carrying.follow(c, e.spectra[0], e.grid, e.stream, e.rhythm.rate, quality, e.witness.noise, work)
     if condition.interrupted(e.input, e.stream):
-        carrying.drop(c)
+        carrying.hide(c, 1.0)
     e.carried = e.shown < 0 and c.rate > 0.0 and main >= 0 and e.fits[main].order > 0
     if e.carried:
         fill(out[OUT_RATE], c.rate)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from streamwsf.dsp import records
 from streamwsf.dsp.jit import Floats
 from streamwsf.dsp.records import Record
-from streamwsf.engine import baseline, condition, gate, hum, learned, noise, spectrum, stream, witness
+from streamwsf.engine import baseline, carrying, condition, gate, hum, learned, noise, spectrum, stream, witness
 from streamwsf.engine.baseline import Trend
 from streamwsf.engine.beats import matching, rhythm
 from streamwsf.engine.beats.cycles import Pen
@@ -93,6 +93,7 @@ def blueprint(plan: Plan) -> Blueprint:
         witness.prepare(e.witness, s, learned.weights(plan.name))
         matching.prepare(e.matcher, s)
         rhythm.prepare(e.rhythm, s)
+        carrying.prepare(e.carry)
     if plan.profile.gated:
         gate.prepare(e.gate, s, learned.weights(learned.GATE))
     baseline.prepare(e.trend, s)

@@ -17,7 +17,7 @@ from patients import (
     waves,
 )
 
-from streamwsf import Denoiser
+from streamwsf import Denoiser, Monitor
 
 FS = 250
 BEATS = beat_times(72, 60)
@@ -177,6 +177,34 @@ def test_the_ridge_carries_a_pulses_rate_through_motion_and_never_confidently():
     carried = out.locked & (out.amplitude == 0)
     assert carried[late].mean() > 0.3
     assert np.median(out.quality[carried]) <= 0.6
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_an_arms_swing_that_dwarfs_the_pulse_is_not_taken_for_it(pooled):
+    pulse = waves(beat_times(125, 60, spread=0.01), PULSE, FS, 60, stretch=True)
+    swing = 2 * np.pi * 1.35 * TIMES
+    x = noisy(pulse + 4 * pulse.std() * np.clip((TIMES - 20) / 3, 0, 1) * (np.sin(swing) + 0.4 * np.sin(2 * swing)))
+    out = Monitor(FS, {"wrist": "ppg"}).process(x[:, None]).heart if pooled else denoise(x, FS, "ppg")
+    np.testing.assert_allclose(out.rate[30 * FS : 58 * FS], 125, atol=6)
+
+
+def test_a_line_that_lasts_gives_a_rate_though_no_pulse_was_ever_sure():
+    angle = 2 * np.pi * 1.7 * TIMES
+    out = denoise(np.sin(angle) + 1.2 * band_noise(len(TIMES), FS, 0.3, 5), FS, "ppg")
+    assert np.mean(np.abs(out.rate[out.during(30, 58)] - 102) < 5) > 0.8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_bradycardia_is_not_read_at_its_harmonic(seed):
+    pulse = waves(beat_times(lambda t: 70 if t < 20 else 35, 60, spread=0.01), PULSE, FS, 60)
+    out = denoise(pulse + 0.5 * pulse.std() * band_noise(len(TIMES), FS, 0.3, 4, seed), FS, "ppg")
+    assert not (out.rate[35 * FS :] > 50).any()
+
+
+def test_after_a_pulse_has_stopped_a_faint_line_gives_no_rate():
+    faint = 0.01 * np.sin(2 * np.pi * 1.3 * TIMES)
+    out = denoise(noisy(waves(BEATS[BEATS < 20], PULSE, FS, 60) + faint, 0.04), FS, "ppg")
+    assert not out.locked[26 * FS :].any()
 
 
 def test_a_probe_that_is_off_gives_no_rate():

@@ -132,6 +132,22 @@ def test_a_patients_heart_moves_with_the_bed_and_says_no_signal_meanwhile(name, 
     assert (np.diff(beats) > 0.2).all()
 
 
+def test_a_patients_further_stream_moves_with_the_bed(wait_for):
+    cluster, both = Threads(), [(("ECG", "patch/ECG"), ())]
+    with devices(["bed", "patch"]) as device:
+        source = {"input": f"zmq:{device}/bed", "also": [f"zmq:{device}/patch"], "one_patient": True}
+        with running(cluster, [source]) as (heard, (bed,)):
+            wait_for(lambda: bed.checkpoint(0.0) and heard.witnesses["bed-heart"][-1:] == both)
+            cluster.cut_off("a")
+            wait_for(lambda: bed.events.counts["restored"] > 0)
+            back_at = time.monotonic()
+            wait_for(lambda: heard.first("bed-heart", State.LOCKED, after=back_at))
+    denoised = heard.all("bed", "denoised")
+    assert denoised.layout.channels == ("ECG", "patch/ECG")
+    assert (np.diff(denoised.times) > 0).all()
+    assert np.isfinite(denoised.samples[-FS // 2]).all()
+
+
 def test_a_bed_that_fails_ends_alone_and_is_reported(wait_for):
     with devices(["a", "b", "c"]) as device:
         sources = [{"input": f"zmq:{device}/{each}"} for each in "abc"]

@@ -13,7 +13,7 @@ from typing import Annotated
 from streamwsf.dsp.basics import chance, clip, fill, multiply, ramp
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.dsp.records import Record
-from streamwsf.engine import stream
+from streamwsf.engine import carrying, stream
 from streamwsf.engine.beats import peaks, rhythm
 from streamwsf.engine.beats.peaks import Peaks
 from streamwsf.engine.beats.rhythm import Rhythm
@@ -109,7 +109,8 @@ def step(
     noise = e.witness.joint.noise if e.input.faulty == 0 else 1.0
     rhythm.observe(r, s, e.spectra[0].ridge_hz, e.rhythm.support, noise, out[0, :0])
     fibrillating = len(leads) > 0 and leads[h.lead].witness.joint.flag > 0.0 and by_pulse < STEADY
-    rhythm.keep_time(r, h.train, s, shown_to, not fibrillating)
+    cadence = not len(leads) and carrying.contradicts(waves[h.pulse].carry, r.rate)
+    rhythm.keep_time(r, h.train, s, shown_to, not (fibrillating or cadence))
     while (
         h.resumed and h.peaks.published < h.train.count and beat_at(h.train, h.peaks.published).peak < shown_to - s.hop
     ):
