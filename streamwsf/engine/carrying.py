@@ -15,32 +15,29 @@ from streamwsf.dsp import ridge
 from streamwsf.dsp.basics import mean, multiply, ramp
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.dsp.records import Record
+from streamwsf.engine import lines
+from streamwsf.engine.lines import RATES, SLOWEST, STEP
 from streamwsf.engine.spectrum import Grid, Spectrum
 from streamwsf.engine.stream import Stream
 
-SLOWEST, STEP, RATES = 26.0, 2.0, 98  # a minute
 SLOWEST_GIVEN = 45.0  # a slower line is more often a breath or a sway, so only beats may claim such a rate
 RESTING = (80.0, 30.0)  # the mean and the spread of a rate of which nothing is known yet
-# The constants were chosen on bedside pulses under made-up strides, against the same artefact with no pulse.
-DRIFT = 2.2  # a minute, in one second
-HIDES, SHOWS = 0.15, 2e-4  # chances, in one second. So a line must last some ten seconds to be believed by itself.
-LINE = 2.8  # a pulse's power in its bin, over the background's
-PLAIN = 3.0  # no bin counts for more than this over the background, or a cadence would outbid the pulse
-SAY = 0.9  # columns that count as independent, in one time constant of the STFT
-# An arm swings at half the rate of the steps, and a slow pulse has a second harmonic. So a line counts less by these
-# shares if a stronger one stands an octave above, or below.
-BELOW_ONE, ABOVE_ONE = 0.5, 0.27
-BROAD = 24  # bins on each side that give the background
-STOPPED, DROWNED = 0.3, 100.0  # the whole signal's power, over the line's of late
-SURE = (0.9, 1.0)  # the quality of beats that say where the line is
-SEED_S, SEED_WIDTH = 0.8, 3.0
-# When the beats are lost, the STFT holds their line for this many time constants more, even if the pulse has stopped.
-ECHO, UNPROVEN = 3.0, 0.3  # until then the chance that it shows is held to this
-SHOWN = (0.35, 0.6)  # the chances at which a rate is withdrawn, and given
+# These constants, and those of `lines`, were chosen on bedside pulses under made-up strides, against the same
+# artefact with no pulse.
+DRIFT = 2.3  # a minute, in one second
+HIDES, SHOWS = 0.11, 2e-4  # chances, in one second. So a line must last some ten seconds to be believed by itself.
+SAY = 0.95  # columns that count as independent, in one time constant of the STFT
+STOPPED, DROWNED = 0.3, 250.0  # the whole signal's power, over the line's of late
+SURE = (0.8, 1.0)  # the quality of beats that say where the line is
+SEED_S, SEED_WIDTH = 0.5, 3.0
+FADED, FADING = 0.62, 5.0  # a line fades if it has so much of what it had over the last so many time constants
+UNPROVEN = 0.3  # the most chance that it has then,
+WARY_S = 12.0  # for this long after its beats are lost. In lasting motion a line comes and goes by itself.
+SHOWN = (0.4, 0.58)  # the chances at which a rate is withdrawn, and given
+POSSIBLE = 0.25  # and the least at which the line is watched, and can contradict the beats
 NEAR = 4  # steps that count as one rate
 APART = 0.12  # beats whose rate differs from the line's by this share are of something else,
 NOISY, NOISE_S = 0.04, 4.0  # unless the witness has lately heard less noise than this
-EULER = 0.5772  # by which the mean logarithm of an exponential lies under the logarithm of its mean
 BEST_QUALITY = 0.6  # with no accelerometer, a line may always be a cadence
 
 
@@ -50,7 +47,8 @@ class Carry(Record):
     stopped: bool  # the pulse was seen to stop, and only sure beats bring it back
     power: float  # of its line
     noise: float
-    echo_s: float  # left
+    wary_s: float  # left
+    share: float  # of the whole spectrum that the line has lately had
     line: float  # the likeliest rate
     chance: float  # that the pulse shows there
     rate: float  # the line's, or 0 if that is too doubtful to give
@@ -67,31 +65,36 @@ def follow(
     c: Carry, spectrum: Spectrum, grid: Grid, s: Stream, rate: float, quality: float, noise: float, work: Floats
 ) -> None:
     """Once a hop, with the beats' `rate` and its `quality`, and the witness's `noise`."""
-    seconds, powers, whitened = s.hop / s.fs, work[0], work[1]
+    seconds, powers, evidence = s.hop / s.fs, work[0], work[1]
     c.noise += (noise - c.noise) * min(seconds / NOISE_S, 1.0)
     _foresee(c, seconds)
-    _whiten(spectrum, grid, powers, work[2], whitened)
-    _weigh(c, powers, whitened, grid, SAY * seconds / s.profile.spectrum_s)
+    lines.evidence(spectrum, grid, powers, work[2], evidence)
+    _weigh(c, evidence, SAY * seconds / s.profile.spectrum_s)
     if quality > SURE[0]:
         _seed(c, rate, ramp(quality, *SURE) * min(seconds / SEED_S, 1.0))
     c.chance, centre = ridge.likeliest(c.showing[:], NEAR)
     c.line = SLOWEST + STEP * centre
-    if c.chance > 0.5:
-        at = int(c.line / 60.0 * _per_hz(grid) + 0.5)
-        share = 5.0 * mean(powers[at - 2 : at + 3]) / (grid.bins * mean(powers[: grid.bins]))
-        c.power += (share * spectrum.power - c.power) * (min(seconds / s.profile.rate_s, 1.0) if c.power else 1.0)
-    if spectrum.power < STOPPED * c.power:
-        hide(c, 1.0)
-        c.stopped, c.power = True, 0.0
-    elif spectrum.power > DROWNED * c.power > 0.0:
-        hide(c, 0.5)
-    if quality > BEST_QUALITY and abs(rate - c.line) < APART * c.line:
-        c.echo_s = ECHO * s.profile.spectrum_s
-    elif c.echo_s > 0.0:
-        c.echo_s -= seconds
-        hide(c, 1.0 - min(UNPROVEN / (c.chance + 1e-300), 1.0))
+    c.wary_s = WARY_S if quality > BEST_QUALITY and abs(rate - c.line) < APART * c.line else c.wary_s - seconds
+    _watch_line(c, s, spectrum.power, lines.share_at(powers, grid, c.line) * (c.chance > POSSIBLE))
     given = c.chance > SHOWN[0 if c.rate else 1] and c.line > SLOWEST_GIVEN
     c.rate, c.quality = c.line * given, BEST_QUALITY * c.chance
+
+
+@kernel
+def _watch_line(c: Carry, s: Stream, power: float, share: float) -> None:
+    """The STFT holds a line for seconds after the pulse has stopped, so one that fades or drowns is not believed."""
+    seconds = s.hop / s.fs
+    c.share += (share - c.share) * min(seconds / (FADING * s.profile.spectrum_s), 1.0)
+    if c.wary_s > 0.0 and share < FADED * c.share and c.chance > UNPROVEN:
+        hide(c, 1.0 - UNPROVEN / c.chance)
+    if c.chance > 0.5:
+        c.power += (share * power - c.power) * (min(seconds / s.profile.rate_s, 1.0) if c.power else 1.0)
+    if power < STOPPED * c.power:
+        hide(c, 1.0)
+        c.stopped, c.power = True, 0.0
+    elif power > DROWNED * c.power > 0.0:
+        hide(c, 0.5)
+        c.power *= 1.0 + seconds / WARY_S  # If it lasts, the gain may have been turned up.
 
 
 @kernel
@@ -100,10 +103,8 @@ def contradicts(c: Carry, rate: float) -> bool:
 
     A line at a multiple of their rate may be their own harmonic, and must not hide a bradycardia or a block.
     """
-    times = c.line / rate
-    return (
-        c.rate > 0.0 and c.chance > 0.5 and c.noise > NOISY and abs(times - max(math.floor(times + 0.5), 1.0)) > APART
-    )
+    times, possible = c.line / rate, c.chance > POSSIBLE and c.line > SLOWEST_GIVEN
+    return possible and c.noise > NOISY and abs(times - max(math.floor(times + 0.5), 1.0)) > APART
 
 
 @kernel
@@ -124,64 +125,19 @@ def _foresee(c: Carry, seconds: float) -> None:
 
 
 @kernel
+def _weigh(c: Carry, evidence: Floats, say: float) -> None:
+    for k in range(RATES):
+        c.showing[k] *= math.exp(say * evidence[k])
+    scale = 1.0 / (RATES * (mean(c.showing[:]) + mean(c.hidden[:])))
+    multiply(c.showing[:], scale)
+    multiply(c.hidden[:], scale)
+
+
+@kernel
 def _seed(c: Carry, rate: float, pace: float) -> None:
+    """Move this share of the belief to the beats' rate. Some is always left, as that may lie outside the rates."""
     c.stopped = False
     multiply(c.hidden[:], 1.0 - 0.999 * pace)
     for k in range(RATES):
         bell = math.exp(-0.5 * ((SLOWEST + STEP * k - rate) / SEED_WIDTH) ** 2)
         c.showing[k] += pace * (bell * STEP / (SEED_WIDTH * math.sqrt(2.0 * math.pi)) - c.showing[k])
-
-
-@kernel
-def _whiten(spectrum: Spectrum, grid: Grid, powers: Floats, logs: Floats, out: Floats) -> None:
-    """Each bin's power, and that over the background's. For noise it is exponential, with a mean of 1.
-
-    The background is a geometric mean of the bins around it, which a strong cadence among them raises little.
-    """
-    re, im = spectrum.stages[-1, 0], spectrum.stages[-1, 1]
-    for k in range(grid.bins):
-        powers[k] = re[k] * re[k] + im[k] * im[k] + 1e-150
-        logs[k] = math.log(powers[k])
-    lowest = min(int(SLOWEST / 60.0 * _per_hz(grid)), grid.bins - 1)
-    for k in range(lowest, min(int(grid.places[-1]) + 2, grid.bins)):
-        total = 0.0
-        for offset in range(1 - BROAD, BROAD):
-            total += (BROAD - abs(offset)) * logs[min(max(k + offset, lowest), grid.bins - 1)]
-        out[k] = math.exp(logs[k] - total / BROAD**2 - EULER)
-
-
-@kernel
-def _per_hz(grid: Grid) -> float:
-    return float(grid.places[0] / grid.candidates_hz[0])
-
-
-@kernel
-def _at(bins: Floats, grid: Grid, rate: float) -> float:
-    """The value at a rate, or 0 outside the band."""
-    place = rate / 60.0 * _per_hz(grid)
-    if rate < SLOWEST or not grid.places[0] <= place <= grid.places[-1]:
-        return 0.0
-    return float(bins[int(place)] + (place - int(place)) * (bins[int(place) + 1] - bins[int(place)]))
-
-
-@kernel
-def _partner(powers: Floats, whitened: Floats, grid: Grid, rate: float, strong: float) -> float:
-    """0 to 1: how plainly there is a line at this rate, with a power that is `strong`."""
-    return min(_at(whitened, grid, rate) / PLAIN, 1.0) ** 2 * min(_at(powers, grid, rate) / strong, 1.0)
-
-
-@kernel
-def _weigh(c: Carry, powers: Floats, whitened: Floats, grid: Grid, say: float) -> None:
-    """Multiply each rate by the likelihood of a line there, against none."""
-    for k in range(RATES):
-        rate = SLOWEST + STEP * k
-        own = _at(powers, grid, rate) + 1e-150
-        above, below = (
-            _partner(powers, whitened, grid, 2.0 * rate, own),
-            _partner(powers, whitened, grid, 0.5 * rate, 2.0 * own),
-        )
-        power = min(_at(whitened, grid, rate), PLAIN) * (1.0 - max(BELOW_ONE * above, ABOVE_ONE * below))
-        c.showing[k] *= math.exp(say * (power * LINE / (1.0 + LINE) - math.log(1.0 + LINE)))
-    scale = 1.0 / (RATES * (mean(c.showing[:]) + mean(c.hidden[:])))
-    multiply(c.showing[:], scale)
-    multiply(c.hidden[:], scale)
