@@ -23,6 +23,7 @@ MEMORY_S = 12.0
 LEAST_WEIGHT = 0.15  # of the memory must have been readable in both before a verdict
 PARTED, JOINED = 0.3, 0.55  # correlations
 BEATING = 0.02  # the variance of the chance in a lead that shows beats
+TREMOR = 0.9  # the say that a lead loses by fibrillating: a heart does so in every lead, and a tremor in one
 DENIAL, ASSENT = -3.0, 8.0  # the most log-odds that one lead may give: a complex can be all but invisible in a lead
 
 
@@ -34,7 +35,7 @@ def pool(leads: list[Engine], kinship: Floats, work: Floats) -> None:
     for k in range(len(leads)):
         e = leads[k]
         whole = e.input.faulty == 0 and e.input.run < s.hop and s.now - e.input.sound_since > s.hop
-        says[k] = whole * (1.0 - e.witness.noise) ** 2 + 1e-9
+        says[k] = whole * (1.0 - e.witness.noise) ** 2 * (1.0 - TREMOR * chance(e.witness.flag)) + 1e-9
         work[1, k] = chance(e.witness.odds[0, (e.witness.ear.frames - FIRST_LAG - LAGS) % KEPT])
     _compare(kinship, says, work[1], s.hop / (MEMORY_S * s.fs))
     for back in range(LAGS + frames):

@@ -131,6 +131,27 @@ def test_a_pulse_whose_lag_changes_adds_no_beat(change_s):
     assert_beats(watch(Monitor(FS, BEDSIDE), x)[0].beats, beats, 5, 55)
 
 
+def test_two_pulses_that_agree_show_the_beats_that_a_lead_drops():
+    seen = np.delete(BEATS, np.flatnonzero(BEATS > 30)[:16:2])
+    x = np.c_[bedside(seen)[:, 0], bedside()[:, 2], noisy(waves(BEATS + 0.12, PULSE, FS, 60), seed=7)]
+    heart, _ = watch(Monitor(FS, {"II": "ecg", "PLETH": "ppg", "ABP": "ppg"}), x)
+    assert_beats(heart.beats, BEATS, 5, 58, 0.08)
+
+
+@pytest.mark.parametrize("leads", [[1], [0, 1]], ids=["one lead", "both leads"])
+def test_a_tremor_in_one_lead_is_no_fibrillation(leads):
+    x, shaking = bedside()[:, :2], TIMES > 25
+    turns = np.cumsum(4.5 + 0.5 * band_noise(len(TIMES), FS, 0.3, 2)) / FS
+    x[np.ix_(shaking, leads)] = noisy(0.5 * np.sin(2 * np.pi * turns))[shaking, None]
+    x[:, 0] += 0.15 * band_noise(len(TIMES), FS, 1, 12) * (len(leads) == 1)
+    heart, _ = watch(Monitor(FS, {"II": "ecg", "V": "ecg"}), x)
+    if len(leads) == 1:
+        assert_beats(heart.beats, BEATS, 5, 58, 0.04)
+        np.testing.assert_allclose(heart.rate[10 * FS :], 72, rtol=0.06)
+    else:
+        assert not (heart.rate[30 * FS :] < 150).any()
+
+
 def test_a_clear_complex_with_no_pulse_is_a_beat():
     early = BEATS[10::10] + 0.45
     x = bedside()

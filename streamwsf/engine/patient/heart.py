@@ -39,6 +39,7 @@ STEADY, UNSTEADY = 0.6, 0.3  # the share of pulses at the usual lag that shows o
 VOUCHED, UNANSWERED = 3.0, 4.0
 # Against a beat that a pulse alone shows: always, and while the leads are reliably showing others.
 ALONE, UNSEEN = 4.5, 7.0
+SECONDED = 5.0  # for such a beat, from a second pulse channel that shows it too
 PROOF_S = 5.0
 PAUSE_S = 1.7  # for this long a clean lead's pause is believed against a pulse
 
@@ -154,7 +155,8 @@ def _choose_lead(h: Chambers, leads: list[Engine], kinship: Floats) -> float:
         for j in range(len(leads)):
             if kinship[k, j, VERDICT] == STRANGERS:
                 standing -= 2.0 + (j < k)
-        score = standing + _reliability(e) - 0.3 * e.witness.noise - (e.input.run > e.stream.hop or e.input.faulty > 0)
+        spoilt = e.witness.noise + chance(e.witness.flag)
+        score = standing + _reliability(e) - 0.3 * spoilt - (e.input.run > e.stream.hop or e.input.faulty > 0)
         score += LOYALTY * (k == h.lead) - 0.3 * ramp((e.stream.now - e.rhythm.last_sure) / e.stream.fs, 2.0, 4.0)
         if score > best:
             best, chosen = score, k
@@ -257,6 +259,7 @@ def _judge(
                 min(odds, 3.0)
                 + 2.0 * ALONE * (by_pulse - 0.75)
                 - UNSEEN * by_leads * _keeps_on(leads[h.lead], beat.time)
+                + SECONDED * _seconded(h, pulses, waves, beat.time)
             )
         beat.confidence, h.judged_to = chance(odds), beat.time + near * (odds > 0.0 or both) + 1e-6
         if odds > 0.0:
@@ -270,6 +273,17 @@ def _judge(
         elif seen or not len(leads):
             rhythm.doubt(h.rhythm, beat.confidence)
     train.looked_to = until
+
+
+@kernel
+def _seconded(h: Chambers, pulses: list[Pulse], waves: list[Engine], time: float) -> float:
+    """0 to 1: how surely another pulse channel of this heart shows a beat at `time`."""
+    near, sure = 0.5 * SAME_BEAT_S * h.stream.fs, 0.0
+    for k in range(len(waves)):
+        number, at = _next(waves[k], time - near, pulses[k].lag)
+        if k != h.pulse and pulses[k].verdict == KIN and at < time + near:
+            sure = max(sure, _reliability(waves[k]) * beat_at(waves[k].train, number).confidence)
+    return sure
 
 
 @kernel
