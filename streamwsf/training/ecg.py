@@ -39,26 +39,29 @@ class Hearts:
         }
         if not self.scenes["mitdb"]:
             raise InputError(f"{folder / 'mitdb'} must hold records of PhysioNet's mitdb, with their annotations.")
+        self.donors = self.scenes["mitdb"] * 4 + self.scenes["qtdb"] * 2 + self.scenes["ludb"]
         self.unlabelled = [unlabelled(r) for name in ("vfdb", "cudb", "challenge-2015") for r in found[name]]
         self.episodes = [episode for scene in self.unlabelled + self.scenes["mitdb"] for episode in _episodes(scene)]
 
     def scene(self, rng: Generator, length: int) -> Scene:
         """One lead, with a complex of about unit size."""
         scene = self._source(rng, length)
-        chance = rng.random()
+        chance, donor = rng.random(), one_of(rng, self.donors) if rng.random() < 0.75 else None
         if chance < 0.2:
-            scene = interrupted(rng, scene, hearts.standstill(rng, length))
+            scene = interrupted(rng, scene, hearts.standstill(rng, length, donor))
         elif chance < 0.25:
             scene = interrupted(rng, scene, self._fibrillation(rng, length))
         elif chance < 0.31:  # another lead, or another gain
             other = self._source(rng, length) if rng.random() < 0.5 else scene
             scene = interrupted(rng, scene, replace(other, x=other.x * sign(rng) * between(rng, 0.08, 10)))
         elif chance < 0.35:
-            scene = hearts.standstill(rng, length)
+            scene = hearts.standstill(rng, length, donor)
         elif chance < 0.365:
             scene = hearts.rodent(rng, length)
         elif chance < 0.4 and len(scene.beats) < 1.8 * length / FS:
             scene = replace(scene, x=scene.x + hearts.fetus(rng, length))
+        elif chance < 0.52:
+            scene = hearts.squeezed_in(rng, scene, donor)
         return replace(scene, x=scene.x + hearts.pacing(rng, scene)) if rng.random() < 0.19 else scene
 
     def _source(self, rng: Generator, length: int) -> Scene:
@@ -68,8 +71,7 @@ class Hearts:
         if kind == "fibrillation":
             return self._fibrillation(rng, length)
         if kind in ("drawn", "cut"):
-            donors = self.scenes["mitdb"] * 4 + self.scenes["qtdb"] + self.scenes["ludb"]
-            return hearts.heart(rng, length, one_of(rng, donors) if kind == "cut" else None)
+            return hearts.heart(rng, length, one_of(rng, self.donors) if kind == "cut" else None)
         return excerpt(rng, one_of(rng, self.scenes[kind]), length)
 
     def _fibrillation(self, rng: Generator, length: int) -> Scene:

@@ -26,7 +26,7 @@ STEPS = 14_000
 BATCH = 8
 STEPS_A_SCENE = 2
 REPORTS = 10
-MIX = {"em": 6, "ma": 4, "bw": 0.7, "ward": 2.5, "White": 0.5, "Band": 1, "Pops": 1.5, "Tremor": 0.7}
+MIX = {"em": 6, "ma": 4, "bw": 0.7, "ward": 2.5, "White": 0.5, "Band": 1, "Pops": 1.5, "Jolts": 2, "Tremor": 0.7}
 # Mostly recordings: a made-up heart repeats exactly, so nothing is lost by shutting the gate on it.
 SHARES = {"mitdb": 45, "qtdb": 22, "ludb": 13, "drawn": 9, "cut": 11}
 NEGLIGIBLE = 1e-3  # share of the signal's power below which an error no longer matters

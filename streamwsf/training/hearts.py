@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.random import Generator
+from scipy import signal
 
 from streamwsf.dsp.jit import Floats
 from streamwsf.training.scene import FS, Scene, beatless, between, drift, one_of, placed, rhythm, seconds, sign
@@ -22,6 +25,19 @@ def p_wave(rng: Generator, at_s: float, scale: float = 1.0) -> Floats:
     width_s = scale * rng.uniform(0.019, 0.032)
     second = rng.uniform(-1, 0.8) * _bump(at_s + 2 * width_s, width_s) * (rng.random() < 0.4)
     return _bump(at_s, width_s) + second
+
+
+def cut_p_wave(rng: Generator, scene: Scene) -> Floats | None:
+    """A recording's P wave, of unit size: the median of what comes before a few usual beats. Real ones are notched."""
+    room = np.diff(scene.beats, prepend=scene.beats[0]) / FS
+    usable = np.flatnonzero((scene.second == 0) & (room > 0.65) & (scene.beats > MIDDLE))
+    if not len(usable):
+        return None
+    beats = scene.beats[usable[rng.integers(len(usable)) :][: rng.integers(3, 12)]].astype(int)
+    before = np.arange(-round(rng.uniform(0.26, 0.32) * FS), -round(rng.uniform(0.07, 0.1) * FS))
+    x = np.median(signal.detrend(scene.x[beats[:, None] + before, rng.integers(scene.x.shape[1])]), axis=0)
+    x = (x - np.linspace(x[:4].mean(), x[-4:].mean(), len(x))) * signal.windows.tukey(len(x), 0.3)
+    return np.interp(TIMES * between(rng, 0.8, 1.25), (before - before.mean()) / FS, x / (np.ptp(x) + 1e-9))
 
 
 def drawn_beat(rng: Generator, period_s: float, ventricular: bool) -> Floats:
@@ -82,20 +98,39 @@ def heart(rng: Generator, length: int, donor: Scene | None) -> Scene:
         size = sign(rng) * between(rng, 0.35, 3.5) if kind else 1.0
         x += placed(size * shape, MIDDLE, beats[ventricular == kind], gains[ventricular == kind], length)
     if rng.random() < 0.2:
-        x += atria(rng, length)
+        x += atria(rng, length, donor)
     inside = (beats >= 0) & (beats < length)
     return Scene(x, beats[inside], ventricular[inside], np.ones(length), np.zeros(length))
 
 
-def atria(rng: Generator, length: int) -> Floats:
+def squeezed_in(rng: Generator, scene: Scene, donor: Scene | None) -> Scene:
+    """With ectopic beats that leave the rhythm as it was, so that the next beat may ride on their T wave."""
+    gaps = np.diff(scene.beats) / FS
+    chosen = (gaps > 0.6) & (gaps < 2) & (rng.random(len(gaps)) < between(rng, 0.1, 0.6))
+    chosen &= scene.known[scene.beats[1:].astype(int)] > 0
+    share = np.clip(rng.random() + 0.1 * rng.standard_normal(len(gaps)), 0, 1)
+    extra = np.round(scene.beats[:-1] + FS * (0.33 + share * np.minimum(gaps - 0.6, 0.4)))[chosen]
+    ventricular = rng.random() < 0.8
+    shape = cut_beat(rng, donor, ventricular) if donor else None
+    shape = drawn_beat(rng, 0.7, ventricular) if shape is None else shape
+    x = scene.x + sign(rng) * between(rng, 0.6, 3) * placed(shape, MIDDLE, extra, np.ones(len(extra)), len(scene.x))
+    beats, second = np.r_[scene.beats, extra], np.r_[scene.second, np.full(len(extra), 1.0 if ventricular else np.nan)]
+    return replace(scene, x=x, beats=np.sort(beats), second=second[np.argsort(beats)])
+
+
+def atria(rng: Generator, length: int, donor: Scene | None) -> Floats:
     """P waves that go their own way, flutter or fibrillation, beside a complex of unit size."""
     kind = rng.random()
-    if kind < 0.5:
+    if kind < 0.7:
+        shape = cut_p_wave(rng, donor) if donor else None
+        shape = p_wave(rng, 0) if shape is None else shape
         times = np.cumsum(FS * between(rng, 0.45, 1.2) * rng.normal(1, 0.02, length // 100)) - FS
-        return sign(rng) * between(rng, 0.05, 0.35) * placed(p_wave(rng, 0), MIDDLE, times, np.ones(len(times)), length)
-    unrest = 0.01 if kind < 0.7 else 0.15
+        return sign(rng) * between(rng, 0.04, 0.35) * placed(shape, MIDDLE, times, np.ones(len(times)), length)
+    unrest = 0.01 if kind < 0.85 else 0.15
     angle = 2 * np.pi * np.cumsum(rng.uniform(4, 7) * (1 + unrest * drift(rng, length, 4))) / FS
-    wave: Floats = (np.sin(angle) + 0.35 * np.sin(2 * angle)) * (1 + 2 * unrest * drift(rng, length, 2))
+    sharp = rng.uniform(0.2, 0.65)  # of the saw's teeth
+    wave: Floats = np.sin(angle) / (1 - 2 * sharp * np.cos(angle) + sharp**2) * (1 - sharp**2)
+    wave *= 1 + 2 * unrest * drift(rng, length, 2)
     return between(rng, 0.02, 0.16) * wave
 
 
@@ -107,11 +142,11 @@ def fetus(rng: Generator, length: int) -> Floats:
     return sign(rng) * between(rng, 0.1, 0.38) * placed(shape, MIDDLE, beats, np.ones(len(beats)), length)
 
 
-def standstill(rng: Generator, length: int) -> Scene:
+def standstill(rng: Generator, length: int, donor: Scene | None) -> Scene:
     """No ventricular activity, with or without the atria's."""
-    if rng.random() < 0.55:
+    if rng.random() < 0.45:
         return beatless(np.zeros(length))
-    return beatless(atria(rng, length), np.nan)
+    return beatless(atria(rng, length, donor), np.nan)
 
 
 def fibrillation(rng: Generator, length: int) -> Scene:

@@ -68,7 +68,7 @@ class _Waves:
 
 class Pulses(_Waves):
     slower = 2.0
-    mix = {"White": 4, "Band": 4, "em": 1, "bw": 1, "Pops": 0.7, "Tremor": 0.8, "finger": 3}  # noqa: RUF012
+    mix = {"White": 4, "Band": 4, "em": 1, "bw": 1, "Pops": 0.7, "Tremor": 0.8, "Strides": 2.5, "finger": 4}  # noqa: RUF012
 
     def __init__(self, folder: Path, held: bool) -> None:
         self.noises, self.scenes, spoilt = corpus.noises(folder, FS, held), [], []

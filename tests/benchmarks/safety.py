@@ -35,6 +35,25 @@ def stretches(recording):
             yield record, round(0.3 * beats[k] + 0.7 * beats[k + 1])
 
 
+def p_waves(record, onset):
+    """From the onset on, the median of what came before each of the last ten complexes, at their usual pace."""
+    fs, last = record.fs, record.beats[record.beats < onset][-10:]
+    before = np.arange(-round(0.3 * fs), -round(0.09 * fs))
+    wave = np.median(record.clean[last[:, None] + before], axis=0)
+    wave = (wave - np.linspace(wave[0], wave[-1], len(wave))) * np.minimum(3 * np.hanning(len(wave)), 1)
+    starts = np.arange(onset + 0.3 * fs, len(record.clean) - fs, np.median(np.diff(last))).astype(int)
+    x = np.zeros(len(record.clean))
+    x[starts[:, None] + np.arange(len(wave))] = wave
+    return x
+
+
+def asystole(x, fs, onset, case):
+    block, end = denoise(x, fs), onset + round(LASTS_S * fs)
+    beatless = not ((block.beats.sample > onset + 0.5 * fs) & (block.beats.sample < end)).any()
+    yield f"Asystole: no beat is given, {case}", beatless
+    yield f"Asystole: no rate after 4 s, {case}", np.isnan(block.rate[onset + round(FLAGGED_S * fs) : end]).all()
+
+
 def ecg_events(recording, noises):
     for record, onset in stretches(recording):
         fs, x = record.fs, record.clean
@@ -42,15 +61,11 @@ def ecg_events(recording, noises):
         later, after = record.beats[record.beats > onset][:-1], np.arange(round(0.06 * fs), round(0.24 * fs))
         shift = np.zeros(len(x))
         shift[later[:, None] + after] = ST_MV * np.minimum(3 * np.hanning(len(after)), 1)
+        hiss = recordings.noisy(record, "white", 30, noises) - x
+        yield from asystole(stopped + p_waves(record, onset) + hiss, fs, onset, "with the patient's own P waves")
         for kind, snr_db in NOISES:
             noise, case = recordings.noisy(record, kind, snr_db, noises) - x, f"{kind} noise at {snr_db} dB"
-            block, end = denoise(stopped + noise, fs), onset + round(LASTS_S * fs)
-            beatless = not ((block.beats.sample > onset + 0.5 * fs) & (block.beats.sample < end)).any()
-            yield f"Asystole: no beat is given, {case}", beatless
-            yield (
-                f"Asystole: no rate after 4 s, {case}",
-                np.isnan(block.rate[onset + round(FLAGGED_S * fs) : end]).all(),
-            )
+            yield from asystole(stopped + noise, fs, onset, case)
             change = denoise(x + shift + noise, fs).denoised - denoise(x + noise, fs).denoised
             first = later[later < later[0] + 5 * fs]
             shown = np.mean(change[first + round(0.15 * fs)] - change[first - round(0.08 * fs)])

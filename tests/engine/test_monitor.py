@@ -6,7 +6,21 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from patients import PULSE, VENTRICULAR, band_noise, beat_times, between, breathing, denoise, ecg, error, noisy, waves
+from patients import (
+    PULSE,
+    QRS,
+    T_WAVE,
+    VENTRICULAR,
+    band_noise,
+    beat_times,
+    between,
+    breathing,
+    denoise,
+    ecg,
+    error,
+    noisy,
+    waves,
+)
 
 from streamwsf import Denoiser, InputError, Monitor, State
 from streamwsf.engine import checkpoint
@@ -171,6 +185,16 @@ def test_an_asystole_shows_whatever_the_pulse_channel_holds(beside):
     heart, _ = watch(Monitor(FS, BEDSIDE), x)
     assert not len(between(heart.beats, 35, 60))
     assert (heart.state[39 * FS :] == State.NO_RHYTHM).all()
+
+
+@pytest.mark.parametrize("leads", [1, 2])
+def test_notched_p_waves_do_not_fill_a_ventricular_standstill(leads):
+    p_waves = waves(BEATS, ((-0.185, 0.016, 0.06), (-0.15, 0.011, 0.11), (-0.12, 0.01, 0.04)), FS, 60)
+    lead = p_waves + waves(BEATS[BEATS < 35], QRS + T_WAVE, FS, 60)
+    x = np.c_[noisy(lead, 0.005), noisy(0.7 * lead, 0.005, seed=3)][:, :leads]
+    heart, _ = watch(Monitor(FS, dict.fromkeys(["II", "V"][:leads], "ecg")), x)
+    assert_beats(heart.beats, BEATS[BEATS < 35], 5, 34)
+    assert not len(between(heart.beats, 35, 60))
 
 
 def test_the_heart_has_no_signal_only_while_no_channel_has():

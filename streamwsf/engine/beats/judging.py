@@ -27,6 +27,9 @@ JOLT, JOLTING = 3.0, (0.03, 0.15)  # log-odds, and the witness's noise at which 
 MISSED_S = (15.0, 30.0)  # for how long the usual beat is missed
 T_WAVE_S = (0.28, 0.38)  # after its beat, at 60 a minute; like QT it follows the square root of the interval
 SHARED = 0.3  # in place of the shape's say, where leads are pooled
+# A P wave is in every lead too. So being small counts against an event unless it is much plainer in another lead.
+AGREEING = 1.5  # the pooled log-odds over a lead's own, if all leads agree
+PLAINER = (1.0, 3.0)  # log-odds that the other leads add beyond that
 
 
 @kernel
@@ -62,7 +65,8 @@ def weigh(
     odds += _by_timing(r, turns, beat.slot == t.main and beat.likeness > ALIKE)
     odds += _by_absence(t, s, beat, r.period, w.joint.noise) if s.profile.spiky else 0.0
     if w.joint.others:  # one lead's shapes and ridge must not part it from the rest
-        odds += SHARED
+        plainer = w.joint.odds[w.train, frame % KEPT] - AGREEING * max(w.odds[w.train, frame % KEPT], 0.0)
+        odds += SHARED - AGREEING * _oddness(t, s, beat, r.period) * (1.0 - ramp(plainer, *PLAINER))
     else:
         odds += _by_shape(t, s, beat, r.period) + (_by_ridge(spectrum, grid, s, beat, before) if train.count else 0.0)
     beat.confidence, beat.usual = chance(odds), _usual(t, beat)
@@ -82,15 +86,21 @@ def _in_gap(s: Stream, faults: Floats, time: float) -> bool:
 
 @kernel
 def _by_shape(t: Templates, s: Stream, beat: Beat, period: float) -> float:
-    """A known shape speaks for a beat. Being unlike the usual one, and far smaller or larger, speaks against it.
+    """A known shape speaks for a beat, and an odd one against it."""
+    merit = min(_merit(t, beat), USUAL_MERIT if beat.slot == t.main else MOST_MERIT)
+    return s.profile.per_merit * merit - _oddness(t, s, beat, period)
+
+
+@kernel
+def _oddness(t: Templates, s: Stream, beat: Beat, period: float) -> float:
+    """Log-odds against an event that is unlike the usual beat, and far smaller or larger.
 
     A like shape at another size may be a change of gain, but not between two usual complexes, as a fetus's is.
     """
-    merit = _merit(t, beat)
     odd = s.profile.small * ramp(-beat.size, 0.4, 2.5) + s.profile.large * ramp(beat.size, 1.0, 2.0)
     due = ramp((beat.seen - t.last_usual) / period, 0.7, 0.9) if s.profile.spiky else 1.0
     unlike = templates.remembered(t, s) * (1.0 - ramp(beat.likeness, 0.85, 0.95) * due)
-    return s.profile.per_merit * min(merit, USUAL_MERIT if beat.slot == t.main else MOST_MERIT) - odd * unlike
+    return odd * unlike
 
 
 @kernel
