@@ -17,6 +17,7 @@ from patients import (
     waves,
 )
 
+import streamwsf
 from streamwsf import Denoiser, Monitor
 
 FS = 250
@@ -150,6 +151,14 @@ def test_heavy_motion_gives_no_confident_rate_and_ten_seconds_later_is_forgotten
     assert out.quality[out.during(22, 35)].max() < 0.5
     assert rate_error(out, BEATS, 45, 58) < 0.05
     assert out.quality[out.during(47, 58)].min() > 0.7
+
+
+@pytest.mark.parametrize("seed", [1, 4, 8])
+def test_motion_that_dwarfs_a_lead_does_not_become_its_usual_beat(seed):
+    motion = 10 * ((TIMES > 20) & (TIMES < 35)) * band_noise(len(TIMES), FS, 0.5, 12, seed)
+    beats = streamwsf.denoise(noisy(ecg(BEATS, FS, 60)) + motion, FS).beats
+    assert not len(between(beats.sample / FS, 22, 35))
+    assert beats.usual[beats.sample > 37 * FS].all()
 
 
 def test_a_doubled_second_harmonic_does_not_outlast_two_seconds_of_motion():

@@ -26,6 +26,7 @@ ODD_MISFIT = 1.0  # otherwise it is not if it leaves e times what it should
 OTHER_ORIGIN = 4.0  # nor if the witness calls only one of them ventricular, with log-odds whose product is this
 EMPTIED = 0.15  # share of a template's lowest band
 MURKY = (0.1, 0.4)  # the witness's noise
+DWARFED = (0.6, 1.4)  # the logarithm of a stretch's size over its template's
 LEAST_VARIES = 0.03**2
 OFF_CENTRE = 0.1  # share of the stretch by which a template may drift before it is drawn back
 
@@ -123,7 +124,9 @@ def learn(t: Templates, fits: list[Fit], m: Matcher, s: Stream, beat: Beat, peri
         t.slots[slot].presence *= 1.0 - 1.0 / MEMORY
     template.count += 1
     template.presence += 1.0
-    pace = 1.0 / min(template.count, MEMORY)
+    # Noise that dwarfs the usual beat may hold one, but says nothing of it.
+    say = 1.0 - ramp(beat.size - math.log(beat.gain), *DWARFED) * (beat.slot == t.main)
+    pace = say / min(template.count, MEMORY)
     template.offset += pace * (beat.time - beat.seen - template.offset)
     template.ventricular += pace * (beat.ventricular - template.ventricular)
     template.varies += pace * (beat.surprise - template.varies)
@@ -141,7 +144,7 @@ def learn(t: Templates, fits: list[Fit], m: Matcher, s: Stream, beat: Beat, peri
         template.shape.power[band] = max(dot(taps, taps) / m.taps, 1e-150)
     if template.count >= ESTABLISHED and (t.main < 0 or _standing(template) > USURPS * _standing(t.slots[t.main])):
         t.main = beat.slot
-    if beat.slot == t.main:
+    if beat.slot == t.main and say > 0.0:
         t.last_usual = beat.seen
 
 
