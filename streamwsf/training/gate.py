@@ -22,9 +22,9 @@ log = logging.getLogger(__name__)
 
 DILATIONS = (1, 2, 4, 8, 16, 32)
 WIDTH = 48
-STEPS = 14_000
+STEPS = 24_000
 BATCH = 8
-STEPS_A_SCENE = 2
+STEPS_A_SCENE = 3
 REPORTS = 10
 MIX = {"em": 6, "ma": 4, "bw": 0.7, "ward": 2.5, "White": 0.5, "Band": 1, "Pops": 1.5, "Jolts": 2, "Tremor": 0.7}
 # Mostly recordings: a made-up heart repeats exactly, so nothing is lost by shutting the gate on it.

@@ -126,7 +126,11 @@ def atria(rng: Generator, length: int, donor: Scene | None) -> Floats:
         shape = p_wave(rng, 0) if shape is None else shape
         times = np.cumsum(FS * between(rng, 0.45, 1.2) * rng.normal(1, 0.02, length // 100)) - FS
         return sign(rng) * between(rng, 0.04, 0.35) * placed(shape, MIDDLE, times, np.ones(len(times)), length)
-    unrest = 0.01 if kind < 0.85 else 0.15
+    return atrial_waves(rng, length, 0.01 if kind < 0.85 else 0.15)
+
+
+def atrial_waves(rng: Generator, length: int, unrest: float) -> Floats:
+    """Flutter, or with more `unrest` in their rate and size, fibrillation."""
     angle = 2 * np.pi * np.cumsum(rng.uniform(4, 7) * (1 + unrest * drift(rng, length, 4))) / FS
     sharp = rng.uniform(0.2, 0.65)  # of the saw's teeth
     wave: Floats = np.sin(angle) / (1 - 2 * sharp * np.cos(angle) + sharp**2) * (1 - sharp**2)

@@ -19,6 +19,7 @@ from streamwsf.training.scene import FS, Scene, between, centred_band, placed, s
 RATES = (200, 250, 360, 500)
 SETTLE_S, PIECE_S, PIECES = 8, 14, 3
 MOST_BEATS = 64  # in a piece
+ATRIAL = 0.15  # of the scenes get flutter or fibrillatory waves, which the witness hears as noise
 
 
 class Piece(NamedTuple):
@@ -34,7 +35,10 @@ class Piece(NamedTuple):
 
 def pieces(rng: Generator, source: Hearts, fs: int) -> list[Piece]:
     seconds = SETTLE_S + PIECES * PIECE_S + 1
-    scene = _with_st_shift(rng, source.scene(rng, round(seconds * FS)))
+    scene, quiet = _with_st_shift(rng, source.scene(rng, round(seconds * FS))), 1.0
+    if rng.random() < ATRIAL:
+        atria = hearts.atrial_waves(rng, len(scene.x), between(rng, 0.01, 0.15))
+        scene, quiet = replace(scene, x=scene.x + atria), between(rng, 0.02, 1)
     clean = centred_band(scene.x, 0.4, 115)
     size = float(np.clip(clean.std(), 0.08, 0.4))
     if (kind := rng.random()) < 0.2:
@@ -47,7 +51,7 @@ def pieces(rng: Generator, source: Hearts, fs: int) -> list[Piece]:
     hiss = (
         size * (between(rng, 0.05, 1.2) if kind < 0.2 else between(rng, 0.003, 0.05)) * rng.standard_normal(len(truth))
     )
-    features, floors, parts, model = _met(truth + noise + hiss, fs)
+    features, floors, parts, model = _met(truth + quiet * (noise + hiss), fs)
     found = []
     for start_s in range(SETTLE_S, seconds - PIECE_S, PIECE_S):
         frames = slice(round(start_s * gate.FRAME_HZ), round((start_s + PIECE_S) * gate.FRAME_HZ) + 1)
