@@ -28,7 +28,7 @@ SOURCES: dict[str, Callable[[Path, bool], lessons.Source]] = {
     "resp": waves.Breaths,
 }
 WIDTHS = {"ecg": 48, "ppg": 32, "resp": 32}
-STEPS = {"ecg": 60_000, "ppg": 20_000, "resp": 12_000}
+STEPS = {"ecg": 60_000, "ppg": 45_000, "resp": 12_000}
 BATCH = 8
 FRESH, POOL = 3, 2000  # a lesson costs as much to make as to learn from, so each is used about three times
 LABEL_AT = 0.25  # the share of the steps after which the ECG witness labels the recordings that have no beats
