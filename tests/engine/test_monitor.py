@@ -152,6 +152,23 @@ def test_two_pulses_that_agree_show_the_beats_that_a_lead_drops():
     assert_beats(heart.beats, BEATS, 5, 58, 0.08)
 
 
+@pytest.mark.parametrize("unproven", [False, True], ids=["alone", "beside a pump"])
+def test_one_pulse_shows_the_beats_that_a_lead_keeps_dropping(unproven):
+    dropped = np.flatnonzero(BEATS > 30)[:16:2]
+    pump = noisy(waves(beat_times(100, 60, spread=0), PULSE, FS, 60)) * unproven
+    x = np.c_[bedside(np.delete(BEATS, dropped))[:, 0], pump, bedside()[:, 2]]
+    heart, _ = watch(Monitor(FS, {"II": "ecg", "ABP": "ppg", "PLETH": "ppg"}), x)
+    assert_beats(heart.beats, BEATS, BEATS[dropped[0] + 1] - 0.1, 58, 0.08)
+
+
+@pytest.mark.parametrize("lag_s", [0.25, 0.55, 0.85, 1.1])
+def test_a_late_pulse_does_not_fill_a_two_to_one_block(lag_s):
+    steady = beat_times(90, 60, spread=0.005)
+    beats = np.delete(steady, np.flatnonzero(steady > 30)[:24:2])
+    x = np.c_[bedside(beats)[:, 0], noisy(waves(beats + lag_s, PULSE, FS, 60))]
+    assert_beats(watch(Monitor(FS, {"II": "ecg", "PLETH": "ppg"}), x)[0].beats, beats, 5, 57)
+
+
 @pytest.mark.parametrize("leads", [[1], [0, 1]], ids=["one lead", "both leads"])
 def test_a_tremor_in_one_lead_is_no_fibrillation(leads):
     x, shaking = bedside()[:, :2], TIMES > 25

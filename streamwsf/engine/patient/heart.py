@@ -39,7 +39,8 @@ STEADY, UNSTEADY = 0.6, 0.3  # the share of pulses at the usual lag that shows o
 VOUCHED, UNANSWERED = 3.0, 4.0
 # Against a beat that a pulse alone shows: always, and while the leads are reliably showing others.
 ALONE, UNSEEN = 4.5, 7.0
-SECONDED = 5.0  # for such a beat, from a second pulse channel that shows it too
+SECONDED = 5.0  # for such a beat, from a second pulse channel that shows it too, or from a `Pulse.surplus`
+SURPLUS_MEMORY = 8.0  # beats
 PROOF_S = 5.0
 PAUSE_S = 1.7  # for this long a clean lead's pause is believed against a pulse
 
@@ -52,6 +53,9 @@ class Pulse(Record):
     lag: float
     counted: int  # of its beats
     verdict: float  # whether it is of the leads' heart
+    # 0 to 1: how surely it has lately shown more beats than the leads. One pulse with no complex proves nothing, as the
+    # lag may be a cycle short. But then a complex with no pulse follows: if none does, the leads are dropping beats.
+    surplus: float
 
 
 class Chambers(Record):
@@ -168,7 +172,8 @@ def _choose_lead(h: Chambers, leads: list[Engine], kinship: Floats) -> float:
 def _choose_pulse(h: Chambers, pulses: list[Pulse], waves: list[Engine]) -> float:
     best, chosen = -math.inf, h.pulse
     for k in range(len(waves)):
-        score = _reliability(waves[k]) * (pulses[k].verdict != STRANGERS) + LOYALTY * (k == h.pulse)
+        # One that has kept time with the leads counts twice, as no other may stand in for them.
+        score = _reliability(waves[k]) * (pulses[k].verdict - STRANGERS) + LOYALTY * (k == h.pulse)
         if score > best:
             best, chosen = score, k
     h.pulse = chosen
@@ -242,6 +247,8 @@ def _judge(
         source = beat_at(leads[h.lead].train, complex_number) if seen else beat_at(waves[h.pulse].train, pulse_number)
         beat.time = beat.seen = beat.peak = complex_at if seen else pulse_at
         odds, beat.usual = _log_odds(source.confidence), source.usual
+        if seen and len(waves):
+            pulses[h.pulse].surplus *= both * (1.0 - 1.0 / SURPLUS_MEMORY)
         if both:
             odds += VOUCHED * by_pulse
         elif (
@@ -259,9 +266,11 @@ def _judge(
                 min(odds, 3.0)
                 + 2.0 * ALONE * (by_pulse - 0.75)
                 - UNSEEN * by_leads * _keeps_on(leads[h.lead], beat.time)
-                + SECONDED * _seconded(h, pulses, waves, beat.time)
+                + SECONDED * max(_seconded(h, pulses, waves, beat.time), pulses[h.pulse].surplus * source.usual)
             )
-        beat.confidence, h.judged_to = chance(odds), beat.time + near * (odds > 0.0 or both) + 1e-6
+            pulses[h.pulse].surplus = by_pulse * source.confidence * (source.usual and pulses[h.pulse].verdict == KIN)
+        # A pulse moves a little as it settles, and must not be weighed again.
+        beat.confidence, h.judged_to = chance(odds), beat.time + near * (odds > 0.0 or both or not seen) + 1e-6
         if odds > 0.0:
             train.count = train.settled = train.count + 1
             rhythm.link(h.rhythm, train, s)
