@@ -169,6 +169,7 @@ def beds():
         ):
             for count in counts:
                 found = load.measure(transport, count, 10)
+                pace = cpu_us(filter_step(FS), np.ones((20_000, FS // 10)))
                 yield (
                     name,
                     count,
@@ -178,12 +179,14 @@ def beds():
                     f"{found.cpu:.0%}",
                     f"{found.megabytes:.0f}",
                     f"{found.stolen:.0%}",
+                    f"{pace:.0f}",
                 )
                 if found.lost or found.slow_ms > 1000:
                     break
 
     raise_descriptor_limit()
     columns = "In and out", "Beds", "Median, ms", "99th percentile, ms", "Packets lost", "Of one core", "MB", "Stolen"
+    columns += ("The filter, µs",)
     table("Beds of ECG at 250 Hz in one process, and the latency beyond the stated delay", columns, rows())
 
 
