@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --disable-pip-version-check --quiet --no-compile --editable
+# pip leaves the bytecode to the first import. Many images forbid writing it, and then each process compiles SciPy anew.
+unexport PYTHONDONTWRITEBYTECODE
 COMPILE := $(BIN)/streamwsf compile
 # The engine is compiled first, so that the workers do not each do it.
 PYTEST := $(COMPILE) && $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
