@@ -185,8 +185,17 @@ def beds():
                     break
 
     raise_descriptor_limit()
-    columns = "In and out", "Beds", "Median, ms", "99th percentile, ms", "Packets lost", "Of one core", "MB", "Stolen"
-    columns += ("The filter, µs",)
+    columns = (
+        "In and out",
+        "Beds",
+        "Median, ms",
+        "99th percentile, ms",
+        "Packets lost",
+        "Of one core",
+        "MB",
+        "Stolen",
+        "The filter, µs",
+    )
     table("Beds of ECG at 250 Hz in one process, and the latency beyond the stated delay", columns, rows())
 
 

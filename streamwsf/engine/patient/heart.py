@@ -173,7 +173,8 @@ def _choose_pulse(h: Chambers, pulses: list[Pulse], waves: list[Engine]) -> floa
     best, chosen = -math.inf, h.pulse
     for k in range(len(waves)):
         # One that has kept time with the leads counts twice, as no other may stand in for them.
-        score = _reliability(waves[k]) * (pulses[k].verdict - STRANGERS) + LOYALTY * (k == h.pulse)
+        say = 2.0 if pulses[k].verdict == KIN else 0.0 if pulses[k].verdict == STRANGERS else 1.0
+        score = say * _reliability(waves[k]) + LOYALTY * (k == h.pulse)
         if score > best:
             best, chosen = score, k
     h.pulse = chosen
@@ -260,25 +261,25 @@ def _judge(
         ):
             odds = -math.inf
         elif not seen and len(leads) and (leads[h.lead].input.faulty <= s.hop or s.ended):
+            pulse = pulses[h.pulse]
             # A channel that never kept time with the leads while they could be read may be a pump, or artefact.
-            odds = -math.inf if h.leads_read > PROOF_S * s.fs and pulses[h.pulse].verdict != KIN else odds
+            odds = -math.inf if h.leads_read > PROOF_S * s.fs and pulse.verdict != KIN else odds
             odds = (
                 min(odds, 3.0)
                 + 2.0 * ALONE * (by_pulse - 0.75)
                 - UNSEEN * by_leads * _keeps_on(leads[h.lead], beat.time)
-                + SECONDED * max(_seconded(h, pulses, waves, beat.time), pulses[h.pulse].surplus * source.usual)
+                + SECONDED * max(_seconded(h, pulses, waves, beat.time), pulse.surplus * source.usual)
             )
-            pulses[h.pulse].surplus = by_pulse * source.confidence * (source.usual and pulses[h.pulse].verdict == KIN)
+            pulse.surplus = by_pulse * source.confidence if source.usual and pulse.verdict == KIN else 0.0
+        pulsed = both or not seen
         # A pulse moves a little as it settles, and must not be weighed again.
-        beat.confidence, h.judged_to = chance(odds), beat.time + near * (odds > 0.0 or both or not seen) + 1e-6
+        beat.confidence, h.judged_to = chance(odds), beat.time + near * (odds > 0.0 or pulsed) + 1e-6
         if odds > 0.0:
             train.count = train.settled = train.count + 1
             rhythm.link(h.rhythm, train, s)
             rhythm.count(h.rhythm, s, beat, beat.time - beat_at(train, train.count - 2).time)
-            h.by_leads, h.by_pulse = (
-                h.by_leads + (seen - h.by_leads) / 4,
-                h.by_pulse + ((both or not seen) - h.by_pulse) / 4,
-            )
+            h.by_leads += (seen - h.by_leads) / 4
+            h.by_pulse += (pulsed - h.by_pulse) / 4
         elif seen or not len(leads):
             rhythm.doubt(h.rhythm, beat.confidence)
     train.looked_to = until
