@@ -161,7 +161,7 @@ def test_one_pulse_shows_the_beats_that_a_lead_keeps_dropping(unproven):
     assert_beats(heart.beats, BEATS, BEATS[dropped[0] + 1] - 0.1, 58, 0.08)
 
 
-@pytest.mark.parametrize("lag_s", [0.25, 0.55, 0.85, 1.1])
+@pytest.mark.parametrize("lag_s", [0.25, 0.55, 0.85, 1.1, 1.2, 1.45])
 def test_a_late_pulse_does_not_fill_a_two_to_one_block(lag_s):
     steady = beat_times(90, 60, spread=0.005)
     beats = np.delete(steady, np.flatnonzero(steady > 30)[:24:2])
