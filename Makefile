@@ -25,7 +25,7 @@ test-training: .venv/has-dev
 # The other targets run on the newest Numba. This one is too old for dsp/compiling/, and so takes the public way.
 test-oldest: .venv/has-test
 	$(BIN)/pip install --disable-pip-version-check --quiet --no-warn-conflicts --upgrade --target .venv/oldest 'numba==0.61.0'
-	PYTHONPATH=.venv/oldest $(BIN)/python -m pytest tests/engine/test_gate.py tests/dsp --ignore tests/dsp/test_jit.py
+	PYTHONPATH=.venv/oldest $(BIN)/python -m pytest tests/engine/trace/test_gate.py tests/dsp --ignore tests/dsp/test_jit.py
 
 test-install: .venv/has-dev
 	$(BIN)/python tests/install.py

@@ -80,11 +80,11 @@ def median(values: Floats) -> float:
 
 
 @kernel
-def follow(level: float, power: float, pace: float) -> float:
+def follow(level: float, power: float, alpha: float) -> float:
     """One step of a running mean power that a spike can raise only by a bounded factor."""
     if level <= 0.0:
         return power
-    return level + pace * (min(power, 30.0 * level) - level)
+    return level + alpha * (min(power, 30.0 * level) - level)
 
 
 @kernel
@@ -150,7 +150,7 @@ def interpolate(target: Floats, source: Floats, offset: float) -> None:
 
 
 @kernel
-def chance(log_odds: float) -> float:
+def sigmoid(log_odds: float) -> float:
     return 1.0 / (1.0 + math.exp(-clip(log_odds, -40.0, 40.0)))
 
 

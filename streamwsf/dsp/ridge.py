@@ -33,21 +33,21 @@ def extend(scores: Floats, column: Floats, smoothness: float, reach: int, jump: 
 
 
 @kernel
-def drift(belief: Floats, share: float) -> None:
+def drift(posterior: Floats, share: float) -> None:
     """Let each candidate's probability give `share` of itself, at most 0.3, to each neighbour."""
-    before, share = belief[0], min(share, 0.3)
-    for k in range(len(belief)):
-        own = belief[k]
-        belief[k] += share * (before + belief[min(k + 1, len(belief) - 1)] - 2.0 * own)
+    before, share = posterior[0], min(share, 0.3)
+    for k in range(len(posterior)):
+        own = posterior[k]
+        posterior[k] += share * (before + posterior[min(k + 1, len(posterior) - 1)] - 2.0 * own)
         before = own
 
 
 @kernel
-def likeliest(belief: Floats, near: int) -> tuple[float, float]:
+def likeliest(posterior: Floats, near: int) -> tuple[float, float]:
     """The probability within `near` candidates of the likeliest, and its mean place."""
     best, mass, moment = 0, 0.0, 0.0
-    for k in range(len(belief)):
-        best = k if belief[k] > belief[best] else best
-    for k in range(max(best - near, 0), min(best + near + 1, len(belief))):
-        mass, moment = mass + belief[k], moment + belief[k] * k
+    for k in range(len(posterior)):
+        best = k if posterior[k] > posterior[best] else best
+    for k in range(max(best - near, 0), min(best + near + 1, len(posterior))):
+        mass, moment = mass + posterior[k], moment + posterior[k] * k
     return mass, moment / (mass + 1e-300)

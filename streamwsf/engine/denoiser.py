@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamwsf.engine import checkpoint
-from streamwsf.engine.ensemble import Ensemble
+from streamwsf.engine.checkpoints import checkpoint
 from streamwsf.engine.results import Block, WaveShape
-from streamwsf.engine.samples import as_samples
+from streamwsf.engine.runtime.ensemble import Ensemble
+from streamwsf.engine.runtime.samples import as_samples
 from streamwsf.engine.settings import Settings
 from streamwsf.errors import InputError
 

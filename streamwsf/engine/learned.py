@@ -11,7 +11,7 @@ from streamwsf.dsp import network
 from streamwsf.dsp.jit import Floats
 from streamwsf.dsp.records import aligned_rows
 
-GATE = "gate"  # a witness has the name of its profile
+GATE = "gate"  # a detector has the name of its profile
 
 
 def path(name: str) -> Path:
@@ -24,9 +24,9 @@ def weights(name: str) -> network.Weights:
 
 
 @functools.cache
-def joined(witness: str, gated: bool) -> Floats:
-    """A profile's weights in one row that starts on a cache line: the witness's, and then the gate's."""
-    flat = np.concatenate([weights(name).values for name in (witness, GATE)[: 1 + gated]])
+def joined(detector: str, gated: bool) -> Floats:
+    """A profile's weights in one row that starts on a cache line: the detector's, and then the gate's."""
+    flat = np.concatenate([weights(name).values for name in (detector, GATE)[: 1 + gated]])
     row: Floats = aligned_rows(1, len(flat))[0]
     row[: len(flat)] = flat
     return row

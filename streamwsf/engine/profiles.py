@@ -38,24 +38,24 @@ class Profile:
 
     anchored: bool = True
     """Whether each cycle is found and timed by itself, or the phase is followed as a smooth curve."""
-    spiky: bool = False
+    has_qrs: bool = False
     """Whether a cycle is a brief complex of fixed duration with quiet between, or a wave that stretches with it."""
     invertible: bool = False
     """Whether devices give it either way up, so that its peak may be the signal's lowest point."""
-    carried: bool = False
-    """Whether the ridge carries the rate through motion that hides the cycles."""
-    witness_hz: float = 0.0
-    """The sample rate at which the witness listens. It speaks at every fourth sample. Its weights depend on this."""
-    witness_above_hz: tuple[float, float] = (0.0, 0.0)
-    """It hears two bands, each above one of these. Its weights depend on them."""
-    benefit: float = 0.0
-    """Log-odds added to the witness's, which loses some by not knowing just where on a broad crest the peak is."""
-    per_merit: float = 0.0
-    """Log-odds for each unit of a template's merit. Motion fits the template of a smooth wave about as well."""
+    rate_from_ridge: bool = False
+    """Whether the ridge gives the rate through motion that hides the cycles."""
+    detector_hz: float = 0.0
+    """The sample rate of the detector's input. Every fourth sample ends a frame. Its weights depend on this."""
+    detector_above_hz: tuple[float, float] = (0.0, 0.0)
+    """The input has two bands, each above one of these. Its weights depend on them."""
+    beat_bias: float = 0.0
+    """Log-odds added to the detector's, which loses some by not knowing just where on a broad crest the peak is."""
+    per_match_llr: float = 0.0
+    """Log-odds for each unit of a template's log-likelihood ratio. None for a smooth wave, which motion fits too."""
     early_by_ridge: float = 0.0
-    """Log-odds against an event at half the ridge's period: a T wave, a dicrotic wave or a second harmonic."""
+    """Log-odds against a candidate at half the ridge's period: a T wave, a dicrotic wave or a second harmonic."""
     small: float = 0.0
-    """Log-odds against an event that is far smaller than the usual beat and unlike it: a P wave or a ripple."""
+    """Log-odds against a candidate far smaller than the usual beat and unlike it: a P wave or a ripple."""
     large: float = 0.0
     """And against one that is far larger. A pulse never is, as an ectopic complex or a sigh may be."""
     remembers_s: float = 1.0
@@ -72,7 +72,7 @@ class Profile:
     """The longest cycle that a wave shape covers. The phase waits out the rest."""
     variability: float = 0.05
     """Share of a cycle's power in a matching band that differs from one cycle to the next."""
-    gain_trust: float = 1.0
+    gain_share: float = 1.0
     """How much of a small change in the matched stretch's size holds for the whole cycle."""
     gain_spread: float = 0.25
     """Standard deviation of the logarithm of a cycle's size."""
@@ -138,14 +138,14 @@ ECG = Profile(
     hum_above_hz=15.0,
     flat_s=2.5,
     lost_s=3.0,
-    spiky=True,
-    benefit=0.2,
-    per_merit=0.07,
+    has_qrs=True,
+    beat_bias=0.2,
+    per_match_llr=0.07,
     early_by_ridge=3.5,
     small=4.0,
     remembers_s=60.0,
-    witness_hz=120.0,
-    witness_above_hz=(1.0, 8.0),
+    detector_hz=120.0,
+    detector_above_hz=(1.0, 8.0),
     match_edges_hz=(3.0, 8.0, 18.0, 40.0),
     match_s=0.22,
     lead_s=0.27,
@@ -175,14 +175,14 @@ PPG = Profile(
     flat_s=2.5,
     lost_s=3.5,
     invertible=True,
-    carried=True,
-    benefit=0.2,
+    rate_from_ridge=True,
+    beat_bias=0.2,
     early_by_ridge=5.0,
     small=5.0,
     large=5.0,
     remembers_s=6.0,
-    witness_hz=60.0,
-    witness_above_hz=(0.35, 1.5),
+    detector_hz=60.0,
+    detector_above_hz=(0.35, 1.5),
     match_edges_hz=(0.6, 2.0, 4.0, 8.0),
     match_s=0.6,
     anchor_before_s=0.1,
@@ -191,7 +191,7 @@ PPG = Profile(
     threshold_rise=1.6,
     openness=0.005,
     keep_below=1.0,
-    gain_trust=0.5,
+    gain_share=0.5,
     unmodelled=0.05,
 )
 
@@ -212,14 +212,14 @@ RESP = replace(
     flat_s=20.0,
     lost_s=10.0,
     invertible=False,
-    carried=False,
-    benefit=1.6,
+    rate_from_ridge=False,
+    beat_bias=1.6,
     early_by_ridge=1.5,
     small=12.0,
     large=0.0,
     remembers_s=200.0,
-    witness_hz=15.0,
-    witness_above_hz=(0.04, 0.25),
+    detector_hz=15.0,
+    detector_above_hz=(0.04, 0.25),
     match_edges_hz=(0.1, 0.35, 0.7, 1.4),
     match_s=2.2,
     anchor_before_s=0.5,

@@ -42,7 +42,7 @@ class Beats:
     usual: NDArray[np.bool_]
     """Whether it has the patient's usual shape."""
     confidence: NDArray[np.float64]
-    """0 to 1: the chance that it is a beat."""
+    """0 to 1: the probability that it is a beat."""
 
     def __len__(self) -> int:
         return len(self.sample)
@@ -126,7 +126,7 @@ class Block(Component):
 
     @property
     def quality(self) -> NDArray[np.float64]:
-        """0 to 1: the chance that the rate and the trace are right."""
+        """0 to 1: the probability that the rate and the trace are right."""
         return self._row(OUT_QUALITY)
 
     @property
@@ -168,7 +168,7 @@ class Heart:
 
     @property
     def quality(self) -> NDArray[np.float64]:
-        """0 to 1: the chance that the rate is right."""
+        """0 to 1: the probability that the rate is right."""
         return self._rows[OUT_QUALITY, :]
 
     @property

@@ -1,4 +1,4 @@
-"""What every step may read and only `hop` changes: the settings, the position, and the layout of the tape.
+"""What every step may read and only `hop` changes: the settings, the position, and the layout of the buffer.
 
 Throughout the engine, times are in samples since the start unless a name says otherwise.
 """
@@ -13,19 +13,19 @@ from streamwsf.dsp.records import Record
 from streamwsf.engine.profiles import Profile
 from streamwsf.engine.settings import CRITERIA, Plan
 
-# Rows of the tape, which holds the past, the hop being published and the look-ahead, in that order.
+# Rows of the buffer, which holds the past, the hop being published and the look-ahead, in that order.
 CLEAN = 0  # the input less `OFFSET` and hum, held level where there is no signal
 OFFSET = 1
 FAULT = 2
 MODEL = 3
 BASELINE = 4
-TRUST = 5  # 1 where a drawn cycle accounts for the signal, else 0
-SUSPECTED = 6  # the witness's chance of a beat
+MODELLED = 5  # 1 where a drawn cycle accounts for the signal, else 0
+BEAT_PROBABILITY = 6  # the detector's probability of a beat
 NOISY = 7  # and of the signal being too noisy to read
-TAPE_ROWS = 8
+BUFFER_ROWS = 8
 
 # Values in the row FAULT.
-SOUND, STUCK, MISSING = 0.0, 1.0, 2.0
+VALID, STUCK, MISSING = 0.0, 1.0, 2.0
 
 
 class Stream(Record):
@@ -33,8 +33,8 @@ class Stream(Record):
     fs: float
     hop: int
     ahead_hops: int
-    out: int  # where on the tape the published hop starts
-    length: int  # of the tape
+    out: int  # where on the buffer the published hop starts
+    length: int  # of the buffer
     criterion: int
     components: int
     now: int  # samples taken in by whole hops
@@ -53,5 +53,5 @@ def prepare(s: Stream, plan: Plan) -> None:
 
 @kernel
 def time_at(s: Stream, place: int) -> int:
-    """The time of a place on the tape."""
+    """The time of a place on the buffer."""
     return s.now - s.length + place

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from streamwsf.dsp import gabor
 from streamwsf.dsp.criteria import WANG_C
 from streamwsf.dsp.jit import Complexes, Floats
-from streamwsf.engine.samples import as_samples
+from streamwsf.engine.runtime.samples import as_samples
 from streamwsf.engine.settings import CRITERIA, PROFILES, checked_components, choice, positive
 from streamwsf.errors import InputError
 from streamwsf.offline import anchored, request, ridges, smooth
@@ -105,7 +105,7 @@ def analyze(
 
 def _has_anchors(profile: str, components: int) -> bool:
     """Complexes with quiet between can be picked out of each other. Waves that always overlap cannot."""
-    return PROFILES[profile].anchored and (components == 1 or PROFILES[profile].spiky)
+    return PROFILES[profile].anchored and (components == 1 or PROFILES[profile].has_qrs)
 
 
 def _rising(progress: Progress | None) -> Progress:

@@ -72,7 +72,7 @@ def _usual_cycles(
         # That moves a mean rate, but not a median.
         intervals = ndimage.median_filter(np.diff(anchors), RATE_CYCLES, mode="mirror")
         frequency = np.where(np.isnan(frequency), np.nan, np.interp(np.arange(len(phase)), anchors[1:], 1 / intervals))
-    if profile.spiky:
+    if profile.has_qrs:
         phase = rigid_phase(anchors, period, len(phase))
     cycles = np.searchsorted(anchors[1:] - RIGID_BEFORE * np.minimum(np.diff(anchors), period), np.arange(len(phase)))
     alike = drawn = known & (amplitude > 0)

@@ -11,8 +11,8 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from streamwsf.engine.output import LOCKED
 from streamwsf.engine.results import Block, Component, Heart, State, WaveShape, figures
-from streamwsf.engine.rows import LOCKED
 from streamwsf.engine.settings import Plan
 from streamwsf.io.beats import BEATS, HEART, HEART_CHANNEL, heart_label
 from streamwsf.io.chunk import Chunk, ChunkQueue, Layout, picker

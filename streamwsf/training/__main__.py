@@ -22,14 +22,14 @@ def train(
     """Fit one network and write its weights.
 
     Args:
-        name: The profile whose witness is fitted, or the gate. Fit ecg first: ppg and the gate use it.
+        name: The profile whose detector is fitted, or the gate. Fit ecg first: ppg and the gate use it.
         data: A folder of PhysioNet's databases, each in a subfolder of its name: see docs/networks.md.
         output: The file to write. By default it is the one that the engine loads.
         steps: How long to fit. By default as long as for the weights that are shipped.
         seed: Decides everything that is drawn at random.
     """
     try:
-        from streamwsf.training import gate, witness
+        from streamwsf.training import detector, gate
     except ModuleNotFoundError as error:
         raise InputError(f'Training needs {error.name}. Install it with: pip install "streamwsf[train]"') from None
     if steps is not None and steps < 1:
@@ -40,7 +40,7 @@ def train(
     if name == "gate":
         gate.fit(data, path, steps or gate.STEPS, seed)
     else:
-        witness.fit(name, data, path, steps or witness.STEPS[name], seed)
+        detector.fit(name, data, path, steps or detector.STEPS[name], seed)
 
 
 if __name__ == "__main__":

@@ -88,7 +88,7 @@ def excerpt(rng: Generator, whole: Scene, length: int) -> Scene:
     """Some of a recording, at another speed, seen along one lead or a mixture of two."""
     speed = between(rng, 0.65, 1.45)
     start = rng.uniform(0, max(len(whole.x) - speed * length, 1))
-    if rng.random() < 0.6 and len(rare := whole.beats[whole.second != 0]):
+    if rng.random() < 0.6 and len(rare := whole.beats[whole.ventricular != 0]):
         start = float(np.clip(rng.choice(rare) - rng.random() * length, 0, max(len(whole.x) - speed * length, 1)))
     scene = whole.played(start, speed, length)
     x = scene.x[:, rng.integers(scene.x.shape[1])]
@@ -106,10 +106,12 @@ def unlabelled(recording: Recording) -> Scene:
     """The leads, with what the rhythm's labels or an alarm's verdict say about fibrillation."""
     x = recording.resampled(FS, [k for k, name in enumerate(recording.channels) if name not in NOT_LEADS])
     ventricular_alarm = recording.verdict[1:] == ("true",) and recording.verdict[0].startswith("Ventricular")
-    flag = np.full(len(x), np.nan if ventricular_alarm else 0.0)
+    fibrillation = np.full(len(x), np.nan if ventricular_alarm else 0.0)
     for at, name in recording.rhythms:
-        flag[round(at * FS / recording.fs) :] = 1 if name in FIBRILLATION else np.nan if name in ("VT", "NOISE") else 0
-    return Scene(x, np.zeros(0), np.zeros(0), np.zeros(len(x)), flag, pure=False)
+        fibrillation[round(at * FS / recording.fs) :] = (
+            1 if name in FIBRILLATION else np.nan if name in ("VT", "NOISE") else 0
+        )
+    return Scene(x, np.zeros(0), np.zeros(0), np.zeros(len(x)), fibrillation, pure=False)
 
 
 def labelled(recording: Recording) -> Scene:
@@ -122,9 +124,9 @@ def labelled(recording: Recording) -> Scene:
     )
     beats = near[np.arange(len(near)), energy[near].argmax(axis=1)].astype(float)
     labels = recording.labels
-    second = np.select([np.isin(labels, list("VE")), np.isin(labels, list("Fa/fQ"))], [1.0, np.nan], 0.0)
+    ventricular = np.select([np.isin(labels, list("VE")), np.isin(labels, list("Fa/fQ"))], [1.0, np.nan], 0.0)
     if recording.database != "ludb":
-        return replace(scene, beats=beats, second=second, known=1.0 * (scene.flag != 1), pure=True)
+        return replace(scene, beats=beats, ventricular=ventricular, known=1.0 * (scene.label != 1), pure=True)
     # Ten seconds, whose first and last beats have no label and whose ectopic beats have none of their own.
     first, last = (int(beat - 0.35 * np.diff(beats).min()) for beat in beats[[0, -1]])
     loop = scene.x[first:last] - np.linspace(scene.x[first], scene.x[last], last - first, endpoint=False)
@@ -132,10 +134,10 @@ def labelled(recording: Recording) -> Scene:
     beats = (beats[:-1] - first + len(loop) * np.arange(turns)[:, None]).ravel()
     count = turns * len(loop)
     steady = np.ptp(np.diff(beats)) < 0.2 * np.diff(beats).mean()
-    second = np.full(len(beats), 0.0 if steady else np.nan)
-    return Scene(np.tile(loop, (turns, 1)), beats, second, np.ones(count), np.zeros(count))
+    ventricular = np.full(len(beats), 0.0 if steady else np.nan)
+    return Scene(np.tile(loop, (turns, 1)), beats, ventricular, np.ones(count), np.zeros(count))
 
 
 def _episodes(scene: Scene) -> list[Floats]:
-    runs = ndimage.find_objects(ndimage.label(scene.flag == 1)[0])
+    runs = ndimage.find_objects(ndimage.label(scene.label == 1)[0])
     return [scene.x[run][round(0.5 * FS) :] for run in runs if run[0].stop - run[0].start > 3 * FS]

@@ -1,4 +1,4 @@
-"""Fits the gate, on what the engine with today's ECG witness leaves of noisy scenes."""
+"""Fits the gate, on what the engine with today's ECG detector leaves of noisy scenes."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ import numpy as np
 from numpy.random import Generator
 
 from streamwsf.engine import learned
-from streamwsf.engine.gate import FEATURES, FRAME_HZ
-from streamwsf.engine.residual import PARTS
+from streamwsf.engine.trace.gate import FEATURES, FRAME_HZ
+from streamwsf.engine.trace.residual import PARTS
 from streamwsf.training import labelling, network, pairs
 from streamwsf.training.ecg import Hearts
 from streamwsf.training.pairs import PIECE_S, RATES, Piece
@@ -54,11 +54,13 @@ def _loss(weights: network.Weights, *arrays: Any) -> Any:
     return jnp.log(power).mean() + ERASURE * (shortfall**2 * (beats >= 0)).sum() / ((beats >= 0).sum() + 1)
 
 
-def _lessons(rng: Generator, folder: Path, held: bool, scenes: int) -> list[list[Piece]]:
+def _examples(rng: Generator, folder: Path, held: bool, scenes: int) -> list[list[Piece]]:
     """For each sample rate, the pieces of about `scenes` scenes between them."""
     source = Hearts(folder, held)
-    listener = network.load(learned.path("ecg"))
-    spoilt = [x for scene in source.unlabelled for x in labelling.artefact(labelling.heartbeats(scene, listener))]
+    detector_weights = network.load(learned.path("ecg"))
+    spoilt = [
+        x for scene in source.unlabelled for x in labelling.artefact(labelling.heartbeats(scene, detector_weights))
+    ]
     source.noises["ward"] = np.concatenate(spoilt) if spoilt else source.noises["em"]
     source.mix, source.shares, found = MIX, SHARES, []
     log.info("%.0f s of artefact from the wards", sum(map(len, spoilt)) / pairs.FS)
@@ -75,8 +77,8 @@ def _stacked(pieces: list[Piece]) -> list[Any]:
 
 def fit(folder: Path, path: Path, steps: int, seed: int) -> None:
     rng = np.random.default_rng(seed)
-    seen = _lessons(rng, folder, False, steps // STEPS_A_SCENE)
-    unseen = _stacked(_lessons(np.random.default_rng(0), folder, True, min(steps, 200))[-2])
+    seen = _examples(rng, folder, False, steps // STEPS_A_SCENE)
+    unseen = _stacked(_examples(np.random.default_rng(0), folder, True, min(steps, 200))[-2])
     fitter, losses = network.Fitter(network.initial(rng, FEATURES, WIDTH, len(DILATIONS), PARTS), _loss, steps), []
     for step in range(1, steps + 1):
         pool = seen[step % len(RATES)]

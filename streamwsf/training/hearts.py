@@ -30,7 +30,7 @@ def p_wave(rng: Generator, at_s: float, scale: float = 1.0) -> Floats:
 def cut_p_wave(rng: Generator, scene: Scene) -> Floats | None:
     """A recording's P wave, of unit size: the median of what comes before a few usual beats. Real ones are notched."""
     room = np.diff(scene.beats, prepend=scene.beats[0]) / FS
-    usable = np.flatnonzero((scene.second == 0) & (room > 0.65) & (scene.beats > MIDDLE))
+    usable = np.flatnonzero((scene.ventricular == 0) & (room > 0.65) & (scene.beats > MIDDLE))
     if not len(usable):
         return None
     beats = scene.beats[usable[rng.integers(len(usable)) :][: rng.integers(3, 12)]].astype(int)
@@ -69,7 +69,7 @@ def drawn_beat(rng: Generator, period_s: float, ventricular: bool) -> Floats:
 def cut_beat(rng: Generator, scene: Scene, ventricular: bool) -> Floats | None:
     """One of a recording's beats, with its P and T waves made larger or smaller."""
     room = np.diff(scene.beats, prepend=0, append=len(scene.x)) / FS
-    usable = (scene.second == ventricular) & (room[:-1] > 0.35) & (room[1:] > 0.55)
+    usable = (scene.ventricular == ventricular) & (room[:-1] > 0.35) & (room[1:] > 0.55)
     usable &= (scene.beats > MIDDLE) & (scene.beats < len(scene.x) - len(TIMES))
     if not usable.any():
         return None
@@ -114,8 +114,11 @@ def squeezed_in(rng: Generator, scene: Scene, donor: Scene | None) -> Scene:
     shape = cut_beat(rng, donor, ventricular) if donor else None
     shape = drawn_beat(rng, 0.7, ventricular) if shape is None else shape
     x = scene.x + sign(rng) * between(rng, 0.6, 3) * placed(shape, MIDDLE, extra, np.ones(len(extra)), len(scene.x))
-    beats, second = np.r_[scene.beats, extra], np.r_[scene.second, np.full(len(extra), 1.0 if ventricular else np.nan)]
-    return replace(scene, x=x, beats=np.sort(beats), second=second[np.argsort(beats)])
+    beats, second = (
+        np.r_[scene.beats, extra],
+        np.r_[scene.ventricular, np.full(len(extra), 1.0 if ventricular else np.nan)],
+    )
+    return replace(scene, x=x, beats=np.sort(beats), ventricular=second[np.argsort(beats)])
 
 
 def atria(rng: Generator, length: int, donor: Scene | None) -> Floats:

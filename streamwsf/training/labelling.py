@@ -1,4 +1,4 @@
-"""Model-labelled beats, for recordings that have none: taken from a witness, and only where the channels agree."""
+"""Model-labelled beats, for recordings that have none: taken from a detector, and only where the channels agree."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ import numpy as np
 from scipy import ndimage, signal, special
 
 from streamwsf.dsp.jit import Floats
+from streamwsf.engine.detection.detector import FIRST_LAG, LAGS
 from streamwsf.engine.profiles import ECG
-from streamwsf.engine.witness import FIRST_LAG, LAGS
 from streamwsf.training import network
 from streamwsf.training.network import DILATIONS
-from streamwsf.training.scene import FRAME, FS, Scene, beatless, centred_band, heard, placed
+from streamwsf.training.scene import FRAME, FS, Scene, beatless, centred_band, detector_frames, placed
 
 PIECE = 180  # frames that are judged together
 MOST_DOUBT = 0.25  # the mistakes that the surer lead may expect in a piece
@@ -23,17 +23,17 @@ LAG_SLACK = 8  # samples by which a pulse may miss its usual time after a heartb
 
 
 def _odds(lead: Floats, weights: network.Weights) -> Floats:
-    """An ECG witness's last word on a beat at each frame."""
-    frames = heard(lead, ECG)
+    """An ECG detector's final estimate on a beat at each frame."""
+    frames = detector_frames(lead, ECG)
     padded = np.pad(frames, ((0, -len(frames) % 3000), (0, 0)))  # each new length costs a compile
-    said = np.asarray(network.answers(weights, padded[None].astype(np.float32), DILATIONS), float)
-    return said[0, FIRST_LAG + LAGS - 1 : len(frames), LAGS - 1]
+    outputs = np.asarray(network.answers(weights, padded[None].astype(np.float32), DILATIONS), float)
+    return outputs[0, FIRST_LAG + LAGS - 1 : len(frames), LAGS - 1]
 
 
 def heartbeats(scene: Scene, weights: network.Weights) -> Scene | None:
     """The surer lead labels each piece, so that a noisy lead beside it teaches what real artefact looks like.
 
-    `weights` are an ECG witness's. Returns None if little could be labelled.
+    `weights` are an ECG detector's. Returns None if little could be labelled.
     """
     odds = np.array([_odds(lead, weights) for lead in scene.x.T])
     nearby = ndimage.maximum_filter1d(odds, 5, axis=1)
@@ -43,22 +43,26 @@ def heartbeats(scene: Scene, weights: network.Weights) -> Scene | None:
         found = [at[(at >= start) & (at < start + PIECE)] for at in peaks]
         believed = [at[row[at] > 0] for row, at in zip(odds, found, strict=True)]
         doubts = [special.expit(-np.abs(row[at])).sum() for row, at in zip(odds, found, strict=True)]
-        teacher = int(
+        best_lead = int(
             np.argmin([doubt if len(at) >= 3 else np.inf for doubt, at in zip(doubts, believed, strict=True)])
         )
-        at = believed[teacher]
-        if len(at) < 3 or doubts[teacher] > MOST_DOUBT or (nearby[:, at] > SUSPECTED).mean(axis=1).min() < LEAST_AGREED:
+        at = believed[best_lead]
+        if (
+            len(at) < 3
+            or doubts[best_lead] > MOST_DOUBT
+            or (nearby[:, at] > SUSPECTED).mean(axis=1).min() < LEAST_AGREED
+        ):
             continue
         known[start * FRAME : (start + PIECE) * FRAME] = 1
         for lead, others in enumerate(believed):  # a beat that only the other lead is sure of may be real
-            for frame in others[(odds[lead, others] > CONTRADICTED) & (nearby[teacher, others] < 0)]:
+            for frame in others[(odds[lead, others] > CONTRADICTED) & (nearby[best_lead, others] < 0)]:
                 known[max(frame - 4, 0) * FRAME : (frame + 5) * FRAME] = 0
-        chances = special.expit(odds[teacher, np.clip(at[:, None] + np.arange(-2, 3), 0, odds.shape[1] - 1)])
+        chances = special.expit(odds[best_lead, np.clip(at[:, None] + np.arange(-2, 3), 0, odds.shape[1] - 1)])
         beats += list(FRAME * (at + 1 + chances @ np.arange(-2, 3) / chances.sum(axis=1)) - 1)
-    known *= scene.flag != 1
+    known *= scene.label != 1
     if known.mean() < 0.2:
         return None
-    return replace(scene, beats=np.array(beats), second=np.full(len(beats), np.nan), known=known)
+    return replace(scene, beats=np.array(beats), ventricular=np.full(len(beats), np.nan), known=known)
 
 
 def pulses(x: Floats, heart: Scene | None) -> tuple[Scene, list[Floats]]:

@@ -12,7 +12,7 @@ import optax
 from numpy.random import Generator
 
 Weights = dict[str, Any]
-DILATIONS = (1, 2, 4, 8, 16, 32, 1, 2)  # a witness's: it hears the last 133 frames
+DILATIONS = (1, 2, 4, 8, 16, 32, 1, 2)  # a detector's: it sees the last 133 frames
 PEAK_RATE = 4e-3
 DECAY = 0.03
 

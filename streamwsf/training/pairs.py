@@ -1,4 +1,4 @@
-"""The gate's lessons: a noisy scene is run through the engine, and what the gate met is kept beside the truth."""
+"""The gate's examples: a noisy scene is run through the engine, and what the gate met is kept beside the truth."""
 
 from __future__ import annotations
 
@@ -10,16 +10,17 @@ from numpy.random import Generator
 from scipy import signal
 
 from streamwsf.dsp.jit import Floats
-from streamwsf.engine import gate, residual, workspace
 from streamwsf.engine.denoiser import Denoiser
-from streamwsf.training import artefacts, hearts, lessons
+from streamwsf.engine.runtime import workspace
+from streamwsf.engine.trace import gate, residual
+from streamwsf.training import artefacts, examples, hearts
 from streamwsf.training.ecg import Hearts
 from streamwsf.training.scene import FS, Scene, between, centred_band, placed, sign
 
 RATES = (200, 250, 360, 500)
 SETTLE_S, PIECE_S, PIECES = 8, 14, 3
 MOST_BEATS = 64  # in a piece
-ATRIAL = 0.15  # of the scenes get flutter or fibrillatory waves, which the witness hears as noise
+ATRIAL = 0.15  # of the scenes get flutter or fibrillatory waves, which the detector sees as noise
 
 
 class Piece(NamedTuple):
@@ -46,7 +47,7 @@ def pieces(rng: Generator, source: Hearts, fs: int) -> list[Piece]:
     elif kind < 0.7:
         noise = size * between(rng, 0.25, 1.5) * artefacts.noise(rng, source.noises, source.mix, len(clean))
     else:
-        noise = lessons.disturbance(rng, source.noises, source.mix, size, len(clean)) * between(rng, 0.3, 1)
+        noise = examples.disturbance(rng, source.noises, source.mix, size, len(clean)) * between(rng, 0.3, 1)
     truth, noise = (signal.resample_poly(x, fs, round(FS)) for x in (clean, noise))
     hiss = (
         size * (between(rng, 0.05, 1.2) if kind < 0.2 else between(rng, 0.003, 0.05)) * rng.standard_normal(len(truth))

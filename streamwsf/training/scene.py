@@ -12,12 +12,12 @@ from scipy import signal
 
 from streamwsf.dsp import design, records
 from streamwsf.dsp.jit import Floats, compiled, kernel
-from streamwsf.engine import hearing
+from streamwsf.engine.detection import features
 from streamwsf.engine.profiles import Profile
 
 FS = 240.0
-"""Scenes are made at twice the ECG witness's rate. A pulse or a breath is made on the same clock, played faster."""
-FRAME = 2 * hearing.STRIDE  # samples
+"""Scenes are made at twice the ECG detector's rate. A pulse or a breath is made on the same clock, played faster."""
+FRAME = 2 * features.STRIDE  # samples
 
 _Item = TypeVar("_Item")
 
@@ -29,12 +29,12 @@ class Scene:
     x: Floats
     """Samples, or samples by leads."""
     beats: Floats
-    second: Floats
+    ventricular: Floats
     """For each beat: 1 if it is ventricular."""
     known: Floats
     """For each sample: 1 where `beats` is complete, else 0."""
-    flag: Floats
-    """For each sample: 1 in fibrillation or flutter. Of a wave: 1 if it is upright."""
+    label: Floats
+    """For each sample, the target of the detector's output `FIBRILLATION`, or for a wave of `UPRIGHT`."""
     pure: bool = True
     """Whether it is known to hold little noise of its own."""
 
@@ -46,7 +46,7 @@ class Scene:
         inside = (beats >= 0) & (beats < length) & (self.beats < at[-1])
         x = (1 - share) * self.x[below] + share * self.x[below + 1]
         known = self.known[below] * (at < at[-1])
-        return Scene(x, beats[inside], self.second[inside], known, self.flag[below], self.pure)
+        return Scene(x, beats[inside], self.ventricular[inside], known, self.label[below], self.pure)
 
     def spliced(self, other: Scene, start: int, stop: int) -> Scene:
         """With `other` in its place from `start` to `stop`, joined with no step."""
@@ -62,28 +62,31 @@ class Scene:
             self,
             x=x,
             beats=beats[order],
-            second=np.r_[self.second[ours], other.second[theirs]][order],
+            ventricular=np.r_[self.ventricular[ours], other.ventricular[theirs]][order],
             known=np.where(inside, other.known, self.known),
-            flag=np.where(inside, other.flag, self.flag),
+            label=np.where(inside, other.label, self.label),
             pure=self.pure and other.pure,
         )
 
 
 @kernel
-def _hear(ears: Any, samples: Floats, frames: Floats) -> int:
-    return hearing.hear(ears[0], samples, frames)
+def _extract(extractors: Any, samples: Floats, frames: Floats) -> int:
+    return features.extract(extractors[0], samples, frames)
 
 
-def heard(x: Floats, profile: Profile, step: float = 1.0) -> Floats:
+def detector_frames(x: Floats, profile: Profile, step: float = 1.0) -> Floats:
     """The frames of a scene's signal, which is sampled every `step` of the scene's samples."""
-    ears, frames = records.blank(hearing.Ear), np.zeros((int(len(x) * step / FRAME) + 1, hearing.FEATURES))
-    fs = 2 * profile.witness_hz / step
-    hearing.prepare(records.opened(hearing.Ear, ears), fs, profile.witness_hz, profile.witness_above_hz)
-    return frames[: compiled(_hear)(ears, np.ascontiguousarray(x - x[0]), frames)]
+    extractors, frames = (
+        records.blank(features.Extractor),
+        np.zeros((int(len(x) * step / FRAME) + 1, features.FEATURES)),
+    )
+    fs = 2 * profile.detector_hz / step
+    features.prepare(records.opened(features.Extractor, extractors), fs, profile.detector_hz, profile.detector_above_hz)
+    return frames[: compiled(_extract)(extractors, np.ascontiguousarray(x - x[0]), frames)]
 
 
-def beatless(x: Floats, flag: float = 0.0) -> Scene:
-    return Scene(x, np.zeros(0), np.zeros(0), np.ones(len(x)), np.full(len(x), flag))
+def beatless(x: Floats, label: float = 0.0) -> Scene:
+    return Scene(x, np.zeros(0), np.zeros(0), np.ones(len(x)), np.full(len(x), label))
 
 
 def interrupted(rng: Generator, scene: Scene, other: Scene) -> Scene:

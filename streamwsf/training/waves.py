@@ -72,12 +72,12 @@ class Pulses(_Waves):
 
     def __init__(self, folder: Path, held: bool) -> None:
         self.noises, self.scenes, spoilt = corpus.noises(folder, FS, held), [], []
-        listener = network.load(learned.path("ecg"))
+        detector_weights = network.load(learned.path("ecg"))
         for recording in (r for name in ("bidmc", "challenge-2015") for r in corpus.read(folder, name)):
             columns = [k for k, name in enumerate(recording.channels) if name in ("PLETH", "ABP")]
             if columns and recording.held == held:
                 leads = len(set(recording.channels) - set(ecg.NOT_LEADS))
-                heart = labelling.heartbeats(ecg.unlabelled(recording), listener) if leads else None
+                heart = labelling.heartbeats(ecg.unlabelled(recording), detector_weights) if leads else None
                 for x in recording.resampled(FS / self.slower, columns).T if heart or not leads else ():
                     scene, artefact = labelling.pulses(x, heart.played(0, self.slower, len(x)) if heart else None)
                     self.scenes += [scene] if scene.known.mean() > 0.4 else []

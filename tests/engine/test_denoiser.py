@@ -2,12 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-
-from streamwsf import Denoiser, InputError, State, denoise
-
-from .contract import (
+from contract import (
     CYCLE_HZ,
     FIELDS,
     LOWEST_FS,
@@ -20,6 +15,10 @@ from .contract import (
     snr_db,
     with_noise,
 )
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from streamwsf import Denoiser, InputError, State, denoise
 
 CRITERIA = ("gcv", "risk", "wang", "kavalieris")
 every_profile = pytest.mark.parametrize("profile", PROFILES)

@@ -2,10 +2,9 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from contract import CYCLE_HZ, recording, snr_db, wave, with_noise
 
 from streamwsf import Denoiser, State
-
-from .contract import CYCLE_HZ, recording, snr_db, wave, with_noise
 
 HOUR_S = 3600
 

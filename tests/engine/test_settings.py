@@ -2,12 +2,11 @@ import re
 
 import numpy as np
 import pytest
+from contract import CYCLE_HZ, LOWEST_FS, PROFILES, assert_follows, assert_well_formed, feed, recording
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamwsf import Denoiser, InputError
-
-from .contract import CYCLE_HZ, LOWEST_FS, PROFILES, assert_follows, assert_well_formed, feed, recording
 
 every_profile = pytest.mark.parametrize("profile", PROFILES)
 either_end = pytest.mark.parametrize("end", [0, 1], ids=["least", "most"])

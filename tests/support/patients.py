@@ -103,3 +103,10 @@ def rate_error(out, beats, start_s, stop_s, window_s=8):
     ends = times + np.array([[-0.15], [0], [0.15]])  # the rate moves once a hop, and a beat's anchor is not its peak
     true = np.reshape([60 / np.diff(between(beats, t - window_s, t)).mean() for t in ends.ravel()], ends.shape)
     return np.nan_to_num(np.abs(out.rate[np.searchsorted(out.times, times)] / true - 1), nan=np.inf).min(axis=0).max()
+
+
+def assert_found(out, true_s, start_s, stop_s, within_s, fs):
+    start_s, stop_s = (true_s[np.searchsorted(true_s, edge)] - 0.15 for edge in (start_s, stop_s))
+    np.testing.assert_allclose(
+        between(out.beats.sample / fs, start_s, stop_s), between(true_s, start_s, stop_s), atol=within_s
+    )

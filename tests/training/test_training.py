@@ -9,7 +9,8 @@ import pytest
 from patients import PULSE, beat_times, breathing, ecg, noisy, waves
 
 from streamwsf import Denoiser, InputError
-from streamwsf.engine import learned, witness
+from streamwsf.engine import learned
+from streamwsf.engine.detection import detector
 from streamwsf.engine.profiles import PROFILES
 
 NAMES = ("ecg", "ppg", "resp", "gate")
@@ -74,10 +75,10 @@ def test_a_few_steps_on_physionets_own_files_give_weights_that_the_engine_reads(
 
 def test_the_seed_decides_the_lessons(physionet):
     from streamwsf.training import ecg as hearts
-    from streamwsf.training import lessons
+    from streamwsf.training import examples
 
     source = hearts.Hearts(physionet, False)
-    one, same, other = (lessons.lesson(np.random.default_rng(seed), source, PROFILES["ecg"]) for seed in (1, 1, 2))
+    one, same, other = (examples.example(np.random.default_rng(seed), source, PROFILES["ecg"]) for seed in (1, 1, 2))
     np.testing.assert_equal(one, same)
     assert not np.array_equal(one[0], other[0])
 
@@ -100,17 +101,17 @@ def test_a_folder_without_the_recordings_is_refused(tmp_path):
 def test_the_live_witness_says_what_the_framework_does(name):
     from streamwsf.training import network, scene
 
-    fs, profile = 2 * PROFILES[name].witness_hz, PROFILES[name]
+    fs, profile = 2 * PROFILES[name].detector_hz, PROFILES[name]
     denoiser = Denoiser(fs, name, mains_hz=0)
     x = noisy(ecg(beat_times(70, 20), 240, 20) if name == "ecg" else breathing(30, 160))[: 150 * denoiser.hop_samples]
     denoiser.process(x)
-    live = denoiser._ensemble.views[0].witness
-    frames = scene.heard(np.r_[x[1], x[1:]], profile)  # one sample alone is no signal yet
+    live = denoiser._ensemble.views[0].detector
+    frames = scene.detector_frames(np.r_[x[1], x[1:]], profile)  # one sample alone is no signal yet
     weights = network.load(learned.path(name))
-    said = np.asarray(network.answers(weights, frames[None].astype("f4"), network.DILATIONS))[0]
-    columns = (len(frames) - 1 - witness.FIRST_LAG - np.arange(witness.LAGS)) % witness.KEPT
-    assert live.ear.frames == len(frames)
-    np.testing.assert_allclose(live.odds[:, columns].ravel(), said[-1, : 2 * witness.LAGS], atol=1e-3)
+    outputs = np.asarray(network.answers(weights, frames[None].astype("f4"), network.DILATIONS))[0]
+    columns = (len(frames) - 1 - detector.FIRST_LAG - np.arange(detector.LAGS)) % detector.KEPT
+    assert live.extractor.frames == len(frames)
+    np.testing.assert_allclose(live.log_odds[:, columns].ravel(), outputs[-1, : 2 * detector.LAGS], atol=1e-3)
 
 
 def test_the_weights_are_small():

@@ -1,6 +1,6 @@
-"""Step 5 for anchored profiles. "Beat" stands for one cycle of any of them: a heartbeat, a pulse or a breath.
+"""Step 4, beats. In: the detector's candidates. Out: a `BeatSequence`, the lock and the rate.
 
-`judging` weighs each of the witness's events, with what `matching` and the `templates` know of this patient, and adds
-those that it believes to the `train`. `rhythm` locks onto them, `cycles` draws them and teaches their shapes, and
-`peaks` publishes them.
+"Beat" stands for one cycle of any anchored profile: a heartbeat, a pulse or a breath. `matching` is a matched filter in
+three bands, and `templates` clusters this patient's beats with it. `deciding` accepts or rejects each candidate by a
+sum of log-odds. `rhythm` keeps the lock and the rate, and `peaks` publishes the beats.
 """

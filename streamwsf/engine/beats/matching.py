@@ -11,20 +11,20 @@ from streamwsf.dsp import design
 from streamwsf.dsp.basics import biquads, despike, dot, interpolate, slide, vertex
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.dsp.records import Record
-from streamwsf.engine import ranking
-from streamwsf.engine.ranking import Ranking
+from streamwsf.engine import quantiles
+from streamwsf.engine.quantiles import SortedWindow
 from streamwsf.engine.stream import Stream
 
 BANDS = 3
 MAX_TAPS = 64
-HISTORY = 320  # the longest hop, the witness's lags and a stretch, at the highest rate
+HISTORY = 320  # the longest hop, the detector's lags and a stretch, at the highest rate
 BACKGROUND_HOPS = 40
 PACING_SPIKE_S = 0.004
 PRIOR_FREEDOM = 4.0  # how many values the background level is worth, against those in the stretch itself
 QUIET_SHARE = 0.3  # the quantile of the hops' power that lies between complexes even at 200 a minute
 QUIET_TO_MEAN = 1.6
-SEARCH = 0.25  # share of a stretch by which the witness's time may be out
-AIM = 0.06  # and by which it usually is, for a complex
+SEARCH = 0.25  # share of a stretch by which the detector's time may be out
+TIMING_ERROR = 0.06  # and by which it usually is, for a complex
 
 
 class Matcher(Record):
@@ -41,7 +41,7 @@ class Matcher(Record):
     history: Annotated[Floats, BANDS, HISTORY]  # newest last
     hop_power: Annotated[Floats, BANDS]
     hop_count: int
-    levels: Annotated[list[Ranking], BANDS]
+    levels: Annotated[list[SortedWindow], BANDS]
     noise: Annotated[Floats, BANDS]
 
 
@@ -62,7 +62,7 @@ def prepare(m: Matcher, s: Stream) -> None:
         m.sections[band] = design.highpass(edges[band] / rate), design.lowpass(edges[band + 1] / rate)
         gain = design.response(m.sections[band], np.linspace(0, 0.5, 2000))
         m.white_gain[band] = np.mean(np.abs(gain) ** 2) / m.decimation
-        ranking.prepare(m.levels[band], s, BACKGROUND_HOPS)
+        quantiles.prepare(m.levels[band], s, BACKGROUND_HOPS)
     m.spike_step = max(1, round(PACING_SPIKE_S * s.fs))
     m.delay = 0.2 / edges[2] * s.fs + 2 * m.spike_step + (m.decimation - 1) / 2
 
@@ -84,11 +84,11 @@ def take_hop(m: Matcher, s: Stream, clean: Floats, white: float, rectified: Floa
             m.total, m.count, m.hop_count, at = 0.0, 0, m.hop_count + 1, at + 1
         rectified[i] = abs(m.history[1, at - 1]) + abs(m.history[2, at - 1])
     for band in range(BANDS):
-        if not s.profile.spiky:  # no part of the cycle is quiet, so only the white noise is known
+        if not s.profile.has_qrs:  # no part of the cycle is quiet, so only the white noise is known
             m.noise[band] = white * m.white_gain[band]
         elif m.hop_count >= 4:
-            ranking.push(m.levels[band], m.hop_power[band] / m.hop_count)
-            m.noise[band] = QUIET_TO_MEAN * ranking.quantile(m.levels[band], QUIET_SHARE)
+            quantiles.push(m.levels[band], m.hop_power[band] / m.hop_count)
+            m.noise[band] = QUIET_TO_MEAN * quantiles.quantile(m.levels[band], QUIET_SHARE)
             m.hop_power[band] = 0.0
         m.noise[band] = max(m.noise[band], 1e-150)
     if m.hop_count >= 4:
@@ -123,7 +123,7 @@ def align(m: Matcher, s: Stream, shape: Stretch, time: float, scores: Floats) ->
     last = min(max(int(place + 0.5) + width, 2 * width), HISTORY - m.taps)
     first, best = last - 2 * width, 0
     for k in range(2 * width + 1):
-        scores[k] = -0.5 * m.taps * ((first + k - place) / (AIM * m.taps)) ** 2 * s.profile.spiky
+        scores[k] = -0.5 * m.taps * ((first + k - place) / (TIMING_ERROR * m.taps)) ** 2 * s.profile.has_qrs
     for band in range(BANDS):
         weight = m.freedom[band] / (m.noise[band] + s.profile.variability * shape.power[band])
         for k in range(2 * width + 1):
@@ -136,48 +136,50 @@ def align(m: Matcher, s: Stream, shape: Stretch, time: float, scores: Floats) ->
 
 
 @kernel
-def compare(m: Matcher, s: Stream, shape: Stretch, seen: Stretch, shared: Floats) -> tuple[float, float, float, float]:
+def compare(
+    m: Matcher, s: Stream, shape: Stretch, seen: Stretch, products: Floats
+) -> tuple[float, float, float, float]:
     """The log-likelihood ratio of `shape` against noise, its misfit, its gain, and that gain's precision.
 
     Each band's noise level is itself uncertain, which makes the band a Student's t: a burst in one band lowers that
-    band's say instead of vetoing the cycle, and a large event that the shape does not explain earns nothing.
+    band's weight instead of vetoing the cycle, and a large event that the shape does not explain earns nothing.
     """
-    varies, gain, own = s.profile.variability, 1.0, 1.0
+    variability, gain, own = s.profile.variability, 1.0, 1.0
     for band in range(BANDS):
-        shared[band] = dot(seen.taps[band, : m.taps], shape.taps[band]) / m.taps
+        products[band] = dot(seen.taps[band, : m.taps], shape.taps[band]) / m.taps
     for again in range(2):
         both = own = 0.0
         for band in range(BANDS):
-            variance, freedom = m.noise[band] + varies * shape.power[band], m.freedom[band]
-            left = _left(shape, seen, shared, band, gain) if again else variance
+            variance, freedom = m.noise[band] + variability * shape.power[band], m.freedom[band]
+            left = _left(shape, seen, products, band, gain) if again else variance
             weight = freedom * (PRIOR_FREEDOM + freedom) / (PRIOR_FREEDOM * variance + freedom * left)
-            both, own = both + weight * shared[band], own + weight * shape.power[band]
+            both, own = both + weight * products[band], own + weight * shape.power[band]
         gain = max(both / own, 1e-6)
-    merit = misfit = expected = 0.0
+    match_llr = misfit = expected = 0.0
     for band in range(BANDS):
-        variance, freedom = m.noise[band] + varies * gain * gain * shape.power[band], m.freedom[band]
-        prior, left = PRIOR_FREEDOM * variance, _left(shape, seen, shared, band, gain)
-        merit += (
+        variance, freedom = m.noise[band] + variability * gain * gain * shape.power[band], m.freedom[band]
+        prior, left = PRIOR_FREEDOM * variance, _left(shape, seen, products, band, gain)
+        match_llr += (
             0.5 * (PRIOR_FREEDOM + freedom) * math.log((prior + freedom * seen.power[band]) / (prior + freedom * left))
         )
         misfit, expected = misfit + freedom * math.log((m.noise[band] + left) / variance), expected + freedom
-    return merit, misfit / expected, gain, own
+    return match_llr, misfit / expected, gain, own
 
 
 @kernel
-def _left(shape: Stretch, seen: Stretch, shared: Floats, band: int, gain: float) -> float:
-    return float(max(seen.power[band] - 2.0 * gain * shared[band] + gain * gain * shape.power[band], 0.0))
+def _left(shape: Stretch, seen: Stretch, products: Floats, band: int, gain: float) -> float:
+    return float(max(seen.power[band] - 2.0 * gain * products[band] + gain * gain * shape.power[band], 0.0))
 
 
 @kernel
-def resemblance(m: Matcher, s: Stream, shape: Stretch, seen: Stretch, shared: Floats) -> tuple[float, float]:
+def resemblance(m: Matcher, s: Stream, shape: Stretch, seen: Stretch, products: Floats) -> tuple[float, float]:
     """Their correlation, and the logarithm of the ratio of their sizes, with the noise allowed for.
 
-    `shared` is as `compare` left it.
+    `products` is as `compare` left it.
     """
     both = own = other = 0.0
     for band in range(BANDS):
         weight = m.freedom[band] / (m.noise[band] + 10.0 * s.profile.variability * shape.power[band])
-        both, own = both + weight * shared[band], own + weight * shape.power[band]
+        both, own = both + weight * products[band], own + weight * shape.power[band]
         other += weight * max(seen.power[band] - m.noise[band], 0.3 * seen.power[band])
     return both / math.sqrt(own * other), 0.5 * math.log(other / own)

@@ -1,1 +1,5 @@
-"""`Monitor`: the channels of one patient, and the heart that they show."""
+"""One patient's channels. In: the engines of their leads and pulses. Out: one sequence of heartbeats, and its rate.
+
+`pooling` fuses the leads' log-odds, and `heart` fuses leads with pulses. `wrist` is an adaptive canceller and a rate
+tracker that take an accelerometer for their reference. `monitor` is the public class.
+"""

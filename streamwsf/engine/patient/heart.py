@@ -1,29 +1,30 @@
-"""One train of heartbeats from a patient's leads and pulses.
+"""One sequence of heartbeats from a patient's leads and pulses, by fusion of their log-odds.
 
-The leads have already pooled their evidence. A pulse follows its beat after a lag that is learned. It vouches for a
-beat, and stands in where the leads show none, but its absence does not veto a clear complex.
+The leads have already pooled their evidence. A pulse follows its beat after a lag that is learned. It adds to the
+log-odds of a complex, and stands in where the leads show none, but its absence does not veto a clear complex.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
-from streamwsf.dsp.basics import chance, clip, fill, multiply, ramp
+from streamwsf.dsp.basics import clip, fill, multiply, ramp, sigmoid
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.dsp.records import Record
-from streamwsf.engine import carrying, stream
+from streamwsf.engine import stream
 from streamwsf.engine.beats import peaks, rhythm
 from streamwsf.engine.beats.peaks import Peaks
 from streamwsf.engine.beats.rhythm import Rhythm
-from streamwsf.engine.beats.train import Train, beat_at, oldest
+from streamwsf.engine.beats.sequence import BeatSequence, beat_at, oldest
 from streamwsf.engine.hop import WARMUP_LOSSES
-from streamwsf.engine.patient.wrist import Pace
-from streamwsf.engine.pooling import KIN, STRANGERS, UNKNOWN, VERDICT
+from streamwsf.engine.output import LOCKED, NO_RHYTHM, NO_SIGNAL, UNLOCKED_QUALITY, WARMUP
+from streamwsf.engine.patient.pooling import OTHER_HEART, RELATION, SAME_HEART, UNKNOWN
+from streamwsf.engine.patient.wrist import WristTracker
 from streamwsf.engine.profiles import ECG
 from streamwsf.engine.results import OUT_QUALITY, OUT_RATE, OUT_STATE
-from streamwsf.engine.rows import LOCKED, NO_RHYTHM, NO_SIGNAL, UNLOCKED_QUALITY, WARMUP
+from streamwsf.engine.ridge import rate_tracking
 from streamwsf.engine.settings import Plan
 from streamwsf.engine.state import Engine
 from streamwsf.engine.stream import Stream, time_at
@@ -33,15 +34,16 @@ LAG_BINS, LAG_STEP_S = 32, 0.04
 LAG_MEMORY = 24.0  # pulses
 USUAL_LAG_S = 0.35  # until one is learned
 SAME_BEAT_S = 0.17
-LOYALTY = 0.15  # the lead in reliability at which another channel takes over
-STEADY, UNSTEADY = 0.6, 0.3  # the share of pulses at the usual lag that shows one heart, and two
-# Log-odds from a wholly reliable pulse: for a beat that it follows, and against one in a drowned lead that it does not.
-VOUCHED, UNANSWERED = 3.0, 4.0
+HYSTERESIS = 0.15  # the lead in reliability at which another channel takes over
+RELIABLE = 0.6  # a channel's reliability at which its beats are enough by themselves
+REGULAR_LAG, RANDOM_LAG = 0.6, 0.3  # the share of pulses at the usual lag that shows one heart, and two
+# Log-odds from a wholly reliable pulse: for a beat that it follows, and against one in a noisy lead that it does not.
+WITH_PULSE, WITHOUT_PULSE = 3.0, 4.0
 # Against a beat that a pulse alone shows: always, and while the leads are reliably showing others.
-ALONE, UNSEEN = 4.5, 7.0
-SECONDED = 5.0  # for such a beat, from a second pulse channel that shows it too, or from a `Pulse.surplus`
-SURPLUS_MEMORY = 8.0  # beats
-PROOF_S = 5.0
+PULSE_ALONE, WITHOUT_COMPLEX = 4.5, 7.0
+CORROBORATED = 5.0  # for such a beat, from a second pulse channel that shows it too, or from a `Pulse.excess`
+EXCESS_MEMORY = 8.0  # beats
+LAG_TRIAL_S = 5.0  # leads that have been readable for this long should have shown a pulse's lag
 PAUSE_S = 1.7  # for this long a clean lead's pause is believed against a pulse
 
 
@@ -52,38 +54,59 @@ class Pulse(Record):
     weight: float
     lag: float
     counted: int  # of its beats
-    verdict: float  # whether it is of the leads' heart
+    relation: float  # whether it is of the leads' heart
     # 0 to 1: how surely it has lately shown more beats than the leads. One pulse with no complex proves nothing, as the
     # lag may be a cycle short. But then a complex with no pulse follows: if none does, the leads are dropping beats.
-    surplus: float
+    excess: float
 
 
-class Chambers(Record):
+class PooledHeart(Record):
     stream: Stream
-    train: Train
+    sequence: BeatSequence
     rhythm: Rhythm
     peaks: Peaks
-    lead: int  # the lead and the pulse that are listened to
+    lead: int  # the lead and the pulse that are followed
     pulse: int
-    judged_to: float
+    decided_to: float
     last_signal: int
     signal_since: int
     leads_read: float  # for how long they have been, in all
     was_locked: bool
     resumed: bool
-    by_leads: float  # the recent share of beats that the leads showed, and that the pulse did
-    by_pulse: float
+    lead_share: float  # the recent share of beats that the leads showed, and that the pulse did
+    pulse_share: float
 
 
-def prepare(h: Chambers, pulses: list[Pulse], plan: Plan, has_leads: bool) -> None:
+class Channels(NamedTuple):
+    """A patient's leads and pulses, and the reliability of the one of each that the heart follows."""
+
+    leads: list[Engine]
+    pulse_engines: list[Engine]
+    pulses: list[Pulse]
+    lead_reliability: float
+    pulse_reliability: float
+
+
+class Match(NamedTuple):
+    """A candidate heartbeat: a complex, a pulse, or both at about one time."""
+
+    time: float
+    has_complex: bool
+    has_pulse: bool
+    pulse_number: int
+    confidence: float  # of the complex if there is one, else of the pulse
+    usual: bool
+
+
+def prepare(h: PooledHeart, pulses: list[Pulse], plan: Plan, has_leads: bool) -> None:
     stream.prepare(h.stream, replace(plan, profile=ECG, ahead_hops=int(DELAY_S * plan.fs / plan.hop) - 1))
     rhythm.prepare(h.rhythm, h.stream)
-    h.judged_to, h.last_signal = -plan.fs, -(2**40)
+    h.decided_to, h.last_signal = -plan.fs, -(2**40)
     for pulse in pulses:
         pulse.lag = USUAL_LAG_S * plan.fs * has_leads
 
 
-def resume(h: Chambers, now: int) -> None:
+def resume(h: PooledHeart, now: int) -> None:
     """Go on at `now` with no past but the channels' beats, of which those before the output count as published."""
     h.stream.now = h.last_signal = now
     h.was_locked, h.resumed = True, True
@@ -91,55 +114,68 @@ def resume(h: Chambers, now: int) -> None:
 
 @kernel
 def step(
-    hearts: list[Chambers],
+    hearts: list[PooledHeart],
     pulses: list[Pulse],
     leads: list[Engine],
-    kinship: Floats,
-    waves: list[Engine],
-    paces: list[Pace],
+    pairs: Floats,
+    pulse_engines: list[Engine],
+    trackers: list[WristTracker],
     out: Floats,
 ) -> None:
-    """After a hop of the `leads` and of the pulses' engines, `waves`, write the heart's hop to `out`."""
+    """After a hop of the `leads` and of the `pulse_engines`, write the heart's hop to `out`."""
     h = hearts[0]
     s, r = h.stream, h.rhythm
     s.now += s.hop
     shown_to = time_at(s, s.out + s.hop)
-    by_leads, by_pulse = _choose_lead(h, leads, kinship), _choose_pulse(h, pulses, waves)
-    h.leads_read += by_leads * s.hop
-    for k in range(len(waves)):
+    lead_reliability, pulse_reliability = _choose_lead(h, leads, pairs), _choose_pulse(h, pulses, pulse_engines)
+    h.leads_read += lead_reliability * s.hop
+    for k in range(len(pulse_engines)):
         if len(leads):
-            _learn_lag(pulses[k], waves[k], leads[h.lead], by_leads)
-    _judge(h, pulses, leads, waves, by_leads, by_pulse, shown_to + SAME_BEAT_S * s.fs)
-    e = leads[h.lead] if len(leads) and (by_leads >= by_pulse or not len(waves)) else waves[h.pulse]
-    noise = e.witness.joint.noise if e.input.faulty == 0 else 1.0
+            _learn_lag(pulses[k], pulse_engines[k], leads[h.lead], lead_reliability)
+    _decide(
+        h, Channels(leads, pulse_engines, pulses, lead_reliability, pulse_reliability), shown_to + SAME_BEAT_S * s.fs
+    )
+    e = (
+        leads[h.lead]
+        if len(leads) and (lead_reliability >= pulse_reliability or not len(pulse_engines))
+        else pulse_engines[h.pulse]
+    )
+    noise = e.detector.pooled.noise if e.input.faulty == 0 else 1.0
     rhythm.observe(r, s, e.spectra[0].ridge_hz, e.rhythm.support, noise, out[0, :0])
-    fibrillating = len(leads) > 0 and leads[h.lead].witness.joint.flag > 0.0 and by_pulse < STEADY
-    cadence = not len(leads) and carrying.contradicts(waves[h.pulse].carry, r.rate)
-    rhythm.keep_time(r, h.train, s, shown_to, not (fibrillating or cadence))
+    fibrillating = len(leads) > 0 and leads[h.lead].detector.pooled.fibrillation > 0.0 and pulse_reliability < RELIABLE
+    cadence = not len(leads) and rate_tracking.contradicts(pulse_engines[h.pulse].rate_tracker, r.rate)
+    rhythm.update_lock(r, h.sequence, s, shown_to, not (fibrillating or cadence))
     while (
-        h.resumed and h.peaks.published < h.train.count and beat_at(h.train, h.peaks.published).peak < shown_to - s.hop
+        h.resumed
+        and h.peaks.published < h.sequence.count
+        and beat_at(h.sequence, h.peaks.published).peak < shown_to - s.hop
     ):
-        h.peaks.published, h.peaks.last = h.peaks.published + 1, beat_at(h.train, h.peaks.published).peak
+        h.peaks.published, h.peaks.last = h.peaks.published + 1, beat_at(h.sequence, h.peaks.published).peak
     h.resumed = False
-    peaks.publish(h.peaks, h.train, s, out)
-    rate, quality = (r.rate, rhythm.sureness(r, s, shown_to)) if r.locked else (math.nan, 0.0)
-    if len(paces) and by_leads < STEADY:
-        rate, quality = _on_wrist(paces[0], waves[h.pulse], rate, quality, by_pulse)
-    elif not len(leads) and not r.locked and waves[h.pulse].carried:
-        rate, quality = waves[h.pulse].carry.rate, waves[h.pulse].carry.quality
-    _describe(h, leads, waves, rate, quality, out)
+    peaks.publish(h.peaks, h.sequence, s, out)
+    rate, quality = (r.rate, rhythm.rate_probability(r, s, shown_to)) if r.locked else (math.nan, 0.0)
+    if len(trackers) and lead_reliability < RELIABLE:
+        rate, quality = _on_wrist(trackers[0], pulse_engines[h.pulse], rate, quality, pulse_reliability)
+    elif not len(leads) and not r.locked and pulse_engines[h.pulse].rate_from_ridge:
+        rate, quality = pulse_engines[h.pulse].rate_tracker.rate, pulse_engines[h.pulse].rate_tracker.quality
+    _describe(h, leads, pulse_engines, rate, quality, out)
 
 
 @kernel
-def _on_wrist(pace: Pace, wave: Engine, rate: float, quality: float, by_pulse: float) -> tuple[float, float]:
+def _on_wrist(
+    tracker: WristTracker, engine: Engine, rate: float, quality: float, pulse_reliability: float
+) -> tuple[float, float]:
     """Choose between the beats' rate and the ridge's. Neither is believed where the motion has the same."""
-    s, last = wave.stream, beat_at(wave.train, wave.train.count - 1)
+    s, last = engine.stream, beat_at(engine.sequence, engine.sequence.count - 1)
     # The ridge outlasts a pulse that stops, so on a wrist with no cadence it needs pulses to go on.
-    pulsing = wave.train.count > 0 and s.now - last.time < s.profile.lost_s * s.fs
-    agreed = by_pulse > STEADY and (abs(rate / pace.rate - 1.0) < 0.1 or not pace.moving)
-    if not agreed and (pace.moving or pulsing):
-        rate, quality = pace.rate, pace.quality
-    return rate, quality * (1.0 - 0.5 * pace.moving * max(ramp(pace.crowding, 0.1, 0.4), ramp(pace.echoing, 0.3, 0.6)))
+    pulsing = engine.sequence.count > 0 and s.now - last.time < s.profile.lost_s * s.fs
+    agreed = pulse_reliability > RELIABLE and (abs(rate / tracker.rate - 1.0) < 0.1 or not tracker.moving)
+    if not agreed and (tracker.moving or pulsing):
+        rate, quality = tracker.rate, tracker.quality
+    return rate, quality * (
+        1.0
+        - 0.5 * tracker.moving * max(ramp(tracker.motion_at_rate, 0.1, 0.4), ramp(tracker.motion_line_share, 0.3, 0.6))
+    )
 
 
 @kernel
@@ -147,21 +183,21 @@ def _reliability(e: Engine) -> float:
     """0 to 1: how far a channel's beats, and the lack of them, can be believed."""
     if (e.input.faulty > e.stream.hop and not e.stream.ended) or not e.rhythm.locked:
         return 0.0
-    return e.rhythm.filled * (1.0 - e.witness.joint.noise)
+    return e.rhythm.coverage * (1.0 - e.detector.pooled.noise)
 
 
 @kernel
-def _choose_lead(h: Chambers, leads: list[Engine], kinship: Floats) -> float:
+def _choose_lead(h: PooledHeart, leads: list[Engine], pairs: Floats) -> float:
     """The best lead of the first heart among them, or of the one that most leads show. Returns its reliability."""
     best, chosen = -math.inf, h.lead
     for k in range(len(leads)):
-        e, standing = leads[k], 0.0
+        e, penalty = leads[k], 0.0
         for j in range(len(leads)):
-            if kinship[k, j, VERDICT] == STRANGERS:
-                standing -= 2.0 + (j < k)
-        spoilt = e.witness.noise + chance(e.witness.flag)
-        score = standing + _reliability(e) - 0.3 * spoilt - (e.input.run > e.stream.hop or e.input.faulty > 0)
-        score += LOYALTY * (k == h.lead) - 0.3 * ramp((e.stream.now - e.rhythm.last_sure) / e.stream.fs, 2.0, 4.0)
+            if pairs[k, j, RELATION] == OTHER_HEART:
+                penalty -= 2.0 + (j < k)
+        disturbance = e.detector.noise + sigmoid(e.detector.fibrillation)
+        score = penalty + _reliability(e) - 0.3 * disturbance - (e.input.run > e.stream.hop or e.input.faulty > 0)
+        score += HYSTERESIS * (k == h.lead) - 0.3 * ramp((e.stream.now - e.rhythm.last_sure) / e.stream.fs, 2.0, 4.0)
         if score > best:
             best, chosen = score, k
     h.lead = chosen
@@ -169,51 +205,54 @@ def _choose_lead(h: Chambers, leads: list[Engine], kinship: Floats) -> float:
 
 
 @kernel
-def _choose_pulse(h: Chambers, pulses: list[Pulse], waves: list[Engine]) -> float:
+def _choose_pulse(h: PooledHeart, pulses: list[Pulse], pulse_engines: list[Engine]) -> float:
     best, chosen = -math.inf, h.pulse
-    for k in range(len(waves)):
+    for k in range(len(pulse_engines)):
         # One that has kept time with the leads counts twice, as no other may stand in for them.
-        say = 2.0 if pulses[k].verdict == KIN else 0.0 if pulses[k].verdict == STRANGERS else 1.0
-        score = say * _reliability(waves[k]) + LOYALTY * (k == h.pulse)
+        weight = 2.0 if pulses[k].relation == SAME_HEART else 0.0 if pulses[k].relation == OTHER_HEART else 1.0
+        score = weight * _reliability(pulse_engines[k]) + HYSTERESIS * (k == h.pulse)
         if score > best:
             best, chosen = score, k
     h.pulse = chosen
-    return _reliability(waves[chosen]) * (pulses[chosen].verdict != STRANGERS) if len(waves) else 0.0
+    return _reliability(pulse_engines[chosen]) * (pulses[chosen].relation != OTHER_HEART) if len(pulse_engines) else 0.0
 
 
 @kernel
-def _learn_lag(pulse: Pulse, wave: Engine, lead: Engine, by_leads: float) -> None:
+def _learn_lag(pulse: Pulse, engine: Engine, lead: Engine, lead_reliability: float) -> None:
     """Count how long before each pulse the heartbeats came, while both can be believed."""
-    step, say = LAG_STEP_S * wave.stream.fs, ramp(min(by_leads, _reliability(wave)), 0.5, 0.9)
-    for number in range(max(pulse.counted, oldest(wave.train)), wave.train.settled):
-        multiply(pulse.lags[:], 1.0 - say / LAG_MEMORY)
-        pulse.weight += say * (1.0 - pulse.weight / LAG_MEMORY)
-        for earlier in range(lead.train.count - 1, max(lead.train.count - 12, oldest(lead.train)) - 1, -1):
-            place = (beat_at(wave.train, number).peak - beat_at(lead.train, earlier).seen) / step
+    step, weight = LAG_STEP_S * engine.stream.fs, ramp(min(lead_reliability, _reliability(engine)), 0.5, 0.9)
+    for number in range(max(pulse.counted, oldest(engine.sequence)), engine.sequence.settled):
+        multiply(pulse.lags[:], 1.0 - weight / LAG_MEMORY)
+        pulse.weight += weight * (1.0 - pulse.weight / LAG_MEMORY)
+        for earlier in range(lead.sequence.count - 1, max(lead.sequence.count - 12, oldest(lead.sequence)) - 1, -1):
+            place = (beat_at(engine.sequence, number).peak - beat_at(lead.sequence, earlier).seen) / step
             if 2.0 <= place < LAG_BINS:
-                pulse.lags[int(place)] += say
+                pulse.lags[int(place)] += weight
         best, most = 1, 0.0
         for k in range(1, LAG_BINS - 1):
             # A steady rhythm fits one period later as well, so the shorter lag is preferred.
             count = (pulse.lags[k - 1] + pulse.lags[k] + pulse.lags[k + 1]) * (1.0 - 0.01 * k)
             best, most = (k, count) if count > most else (best, most)
         near = pulse.lags[best - 1] + pulse.lags[best] + pulse.lags[best + 1]
-        if pulse.weight > 5.0 and near > STEADY * pulse.weight:
-            pulse.verdict, pulse.lag = KIN, step * (best + 0.5 + (pulse.lags[best + 1] - pulse.lags[best - 1]) / near)
-        elif pulse.weight > 0.6 * LAG_MEMORY and near < UNSTEADY * pulse.weight:
-            pulse.verdict = STRANGERS
-        elif pulse.verdict == KIN and near < 0.5 * (STEADY + UNSTEADY) * pulse.weight:
-            pulse.verdict = UNKNOWN
-    pulse.counted = wave.train.settled
+        if pulse.weight > 5.0 and near > REGULAR_LAG * pulse.weight:
+            pulse.relation, pulse.lag = (
+                SAME_HEART,
+                step * (best + 0.5 + (pulse.lags[best + 1] - pulse.lags[best - 1]) / near),
+            )
+        elif pulse.weight > 0.6 * LAG_MEMORY and near < RANDOM_LAG * pulse.weight:
+            pulse.relation = OTHER_HEART
+        elif pulse.relation == SAME_HEART and near < 0.5 * (REGULAR_LAG + RANDOM_LAG) * pulse.weight:
+            pulse.relation = UNKNOWN
+    pulse.counted = engine.sequence.settled
 
 
 @kernel
 def _next(e: Engine, after: float, lag: float) -> tuple[int, float]:
     """The number and the time, less `lag`, of a channel's first beat after a time. The time is infinite if none."""
     number, time = -1, math.inf
-    for earlier in range(e.train.count - 1, oldest(e.train) - 1, -1):
-        beat = beat_at(e.train, earlier)
-        at = (beat.peak if earlier < e.train.settled else beat.seen) - lag
+    for earlier in range(e.sequence.count - 1, oldest(e.sequence) - 1, -1):
+        beat = beat_at(e.sequence, earlier)
+        at = (beat.peak if earlier < e.sequence.settled else beat.seen) - lag
         if at <= after:
             break
         number, time = earlier, at
@@ -221,109 +260,148 @@ def _next(e: Engine, after: float, lag: float) -> tuple[int, float]:
 
 
 @kernel
-def _log_odds(confidence: float) -> float:
-    return math.log(confidence / (1.0 - confidence + 1e-6))
-
-
-@kernel
-def _judge(
-    h: Chambers,
-    pulses: list[Pulse],
-    leads: list[Engine],
-    waves: list[Engine],
-    by_leads: float,
-    by_pulse: float,
-    until: float,
-) -> None:
-    """Weigh every complex and pulse up to the time `until`."""
-    s, train, near = h.stream, h.train, SAME_BEAT_S * h.stream.fs
-    lag = pulses[h.pulse].lag if len(waves) else 0.0
+def _decide(h: PooledHeart, c: Channels, until: float) -> None:
+    """Accept or reject every complex and pulse up to the time `until`."""
     while True:
-        complex_number, complex_at = _next(leads[h.lead], h.judged_to, 0.0) if len(leads) else (-1, math.inf)
-        pulse_number, pulse_at = _next(waves[h.pulse], h.judged_to, lag) if len(waves) else (-1, math.inf)
-        if min(complex_at, pulse_at) > until:
+        earliest, match = _next_match(h, c)
+        if earliest > until:
             break
-        beat, both = beat_at(train, train.count), abs(complex_at - pulse_at) < near
-        seen = both or complex_at < pulse_at
-        source = beat_at(leads[h.lead].train, complex_number) if seen else beat_at(waves[h.pulse].train, pulse_number)
-        beat.time = beat.seen = beat.peak = complex_at if seen else pulse_at
-        odds, beat.usual = _log_odds(source.confidence), source.usual
-        if seen and len(waves):
-            pulses[h.pulse].surplus *= both * (1.0 - 1.0 / SURPLUS_MEMORY)
-        if both:
-            odds += VOUCHED * by_pulse
-        elif (
-            seen and len(waves) and pulses[h.pulse].verdict == KIN and waves[h.pulse].train.looked_to > beat.time + lag
-        ):
-            odds -= UNANSWERED * by_pulse * ramp(leads[h.lead].witness.joint.noise, 0.05, 0.4)
-        elif not seen and (
-            pulses[h.pulse].verdict == STRANGERS or _answers(leads, h.lead, waves[h.pulse], pulse_number, lag)
-        ):
-            odds = -math.inf
-        elif not seen and len(leads) and (leads[h.lead].input.faulty <= s.hop or s.ended):
-            pulse = pulses[h.pulse]
-            # A channel that never kept time with the leads while they could be read may be a pump, or artefact.
-            odds = -math.inf if h.leads_read > PROOF_S * s.fs and pulse.verdict != KIN else odds
-            odds = (
-                min(odds, 3.0)
-                + 2.0 * ALONE * (by_pulse - 0.75)
-                - UNSEEN * by_leads * _keeps_on(leads[h.lead], beat.time)
-                + SECONDED * max(_seconded(h, pulses, waves, beat.time), pulse.surplus * source.usual)
-            )
-            pulse.surplus = by_pulse * source.confidence if source.usual and pulse.verdict == KIN else 0.0
-        pulsed = both or not seen
-        # A pulse moves a little as it settles, and must not be weighed again.
-        beat.confidence, h.judged_to = chance(odds), beat.time + near * (odds > 0.0 or pulsed) + 1e-6
-        if odds > 0.0:
-            train.count = train.settled = train.count + 1
-            rhythm.link(h.rhythm, train, s)
-            rhythm.count(h.rhythm, s, beat, beat.time - beat_at(train, train.count - 2).time)
-            h.by_leads += (seen - h.by_leads) / 4
-            h.by_pulse += (pulsed - h.by_pulse) / 4
-        elif seen or not len(leads):
-            rhythm.doubt(h.rhythm, beat.confidence)
-    train.looked_to = until
+        log_odds = _log_odds(h, c, match)
+        _update_excess(h, c, match)
+        _record(h, match, log_odds, len(c.leads) > 0)
+    h.sequence.searched_to = until
 
 
 @kernel
-def _seconded(h: Chambers, pulses: list[Pulse], waves: list[Engine], time: float) -> float:
+def _next_match(h: PooledHeart, c: Channels) -> tuple[float, Match]:
+    """The first complex or pulse that is not yet decided, with its time, and paired with the other if that is near."""
+    complex_number, complex_at, pulse_number, pulse_at = -1, math.inf, -1, math.inf
+    if len(c.leads):
+        complex_number, complex_at = _next(c.leads[h.lead], h.decided_to, 0.0)
+    if len(c.pulses):
+        pulse_number, pulse_at = _next(c.pulse_engines[h.pulse], h.decided_to, c.pulses[h.pulse].lag)
+    both = abs(complex_at - pulse_at) < SAME_BEAT_S * h.stream.fs
+    if both or complex_at < pulse_at or not len(c.pulses):
+        beat = beat_at(c.leads[h.lead].sequence, complex_number)
+        return min(complex_at, pulse_at), Match(complex_at, True, both, pulse_number, beat.confidence, beat.usual)
+    beat = beat_at(c.pulse_engines[h.pulse].sequence, pulse_number)
+    return pulse_at, Match(pulse_at, False, True, pulse_number, beat.confidence, beat.usual)
+
+
+@kernel
+def _log_odds(h: PooledHeart, c: Channels, match: Match) -> float:
+    """That the match is a heartbeat."""
+    log_odds = math.log(match.confidence / (1.0 - match.confidence + 1e-6))
+    if not len(c.pulses):
+        return log_odds
+    pulse, engine = c.pulses[h.pulse], c.pulse_engines[h.pulse]
+    if match.has_complex and match.has_pulse:
+        return log_odds + WITH_PULSE * c.pulse_reliability
+    if match.has_complex:
+        if pulse.relation == SAME_HEART and engine.sequence.searched_to > match.time + pulse.lag:
+            log_odds -= WITHOUT_PULSE * c.pulse_reliability * ramp(c.leads[h.lead].detector.pooled.noise, 0.05, 0.4)
+        return log_odds
+    if _ruled_out(h, c, match):
+        return -math.inf
+    if not _lead_is_on(h, c):
+        return log_odds
+    # A channel that never kept time with the leads while they could be read may be a pump, or artefact.
+    log_odds = -math.inf if h.leads_read > LAG_TRIAL_S * h.stream.fs and pulse.relation != SAME_HEART else log_odds
+    return (
+        min(log_odds, 3.0)
+        + 2.0 * PULSE_ALONE * (c.pulse_reliability - 0.75)
+        - WITHOUT_COMPLEX * c.lead_reliability * _still_detecting(c.leads[h.lead], match.time)
+        + CORROBORATED * max(_corroboration(h, c.pulses, c.pulse_engines, match.time), pulse.excess * match.usual)
+    )
+
+
+@kernel
+def _ruled_out(h: PooledHeart, c: Channels, match: Match) -> bool:
+    """Whether a pulse with no complex is of another heart, or of a complex that has been counted already."""
+    pulse, engine = c.pulses[h.pulse], c.pulse_engines[h.pulse]
+    return pulse.relation == OTHER_HEART or _follows_unmatched_complex(
+        c.leads, h.lead, engine, match.pulse_number, pulse.lag
+    )
+
+
+@kernel
+def _lead_is_on(h: PooledHeart, c: Channels) -> bool:
+    return len(c.leads) > 0 and (c.leads[h.lead].input.faulty <= h.stream.hop or h.stream.ended)
+
+
+@kernel
+def _update_excess(h: PooledHeart, c: Channels, match: Match) -> None:
+    if not len(c.pulses):
+        return
+    pulse = c.pulses[h.pulse]
+    if match.has_complex:
+        pulse.excess *= match.has_pulse * (1.0 - 1.0 / EXCESS_MEMORY)
+    elif _lead_is_on(h, c) and not _ruled_out(h, c, match):
+        pulse.excess = c.pulse_reliability * match.confidence if match.usual and pulse.relation == SAME_HEART else 0.0
+
+
+@kernel
+def _record(h: PooledHeart, match: Match, log_odds: float, has_leads: bool) -> None:
+    """Add the match to the heart's sequence, or note that it was rejected."""
+    s, sequence = h.stream, h.sequence
+    beat = beat_at(sequence, sequence.count)
+    beat.time = beat.seen = beat.peak = match.time
+    beat.confidence, beat.usual = sigmoid(log_odds), match.usual
+    # A pulse moves a little as it settles, and must not be decided again.
+    h.decided_to = match.time + SAME_BEAT_S * s.fs * (log_odds > 0.0 or match.has_pulse) + 1e-6
+    if log_odds > 0.0:
+        sequence.count = sequence.settled = sequence.count + 1
+        rhythm.link(h.rhythm, sequence, s)
+        rhythm.learn(h.rhythm, s, beat, beat.time - beat_at(sequence, sequence.count - 2).time)
+        h.lead_share += (match.has_complex - h.lead_share) / 4
+        h.pulse_share += (match.has_pulse - h.pulse_share) / 4
+    elif match.has_complex or not has_leads:
+        rhythm.note_rejected(h.rhythm, beat.confidence)
+
+
+@kernel
+def _corroboration(h: PooledHeart, pulses: list[Pulse], pulse_engines: list[Engine], time: float) -> float:
     """0 to 1: how surely another pulse channel of this heart shows a beat at `time`."""
     near, sure = 0.5 * SAME_BEAT_S * h.stream.fs, 0.0
-    for k in range(len(waves)):
-        number, at = _next(waves[k], time - near, pulses[k].lag)
-        if k != h.pulse and pulses[k].verdict == KIN and at < time + near:
-            sure = max(sure, _reliability(waves[k]) * beat_at(waves[k].train, number).confidence)
+    for k in range(len(pulse_engines)):
+        number, at = _next(pulse_engines[k], time - near, pulses[k].lag)
+        if k != h.pulse and pulses[k].relation == SAME_HEART and at < time + near:
+            sure = max(sure, _reliability(pulse_engines[k]) * beat_at(pulse_engines[k].sequence, number).confidence)
     return sure
 
 
 @kernel
-def _answers(leads: list[Engine], chosen: int, wave: Engine, number: int, lag: float) -> bool:
+def _follows_unmatched_complex(leads: list[Engine], chosen: int, engine: Engine, number: int, lag: float) -> bool:
     """Whether this pulse is the first after a sure complex that has none at the `lag`, which must then be wrong."""
     if not len(leads):
         return False
-    lead, fs, peak = leads[chosen], wave.stream.fs, beat_at(wave.train, number).seen
-    complex_number, at = _next(lead, max(beat_at(wave.train, number - 1).seen, peak - LAG_BINS * LAG_STEP_S * fs), 0.0)
-    _, answer_at = _next(wave, at - SAME_BEAT_S * fs, lag)
-    return at < peak and answer_at > at + SAME_BEAT_S * fs and beat_at(lead.train, complex_number).confidence > 0.9
+    lead, fs, peak = leads[chosen], engine.stream.fs, beat_at(engine.sequence, number).seen
+    complex_number, at = _next(
+        lead, max(beat_at(engine.sequence, number - 1).seen, peak - LAG_BINS * LAG_STEP_S * fs), 0.0
+    )
+    _, matched_at = _next(engine, at - SAME_BEAT_S * fs, lag)
+    return at < peak and matched_at > at + SAME_BEAT_S * fs and beat_at(lead.sequence, complex_number).confidence > 0.9
 
 
 @kernel
-def _keeps_on(lead: Engine, time: float) -> float:
-    """1 if the lead's lack of a beat at `time` says something. After a while with none, it may have lost them."""
-    before = max(0.8 * lead.rhythm.period, PAUSE_S * lead.stream.fs * (lead.witness.joint.noise < 0.1))
+def _still_detecting(lead: Engine, time: float) -> float:
+    """1 if the lead's lack of a beat at `time` is evidence. After a while with none, it may have lost them."""
+    before = max(0.8 * lead.rhythm.period, PAUSE_S * lead.stream.fs * (lead.detector.pooled.noise < 0.1))
     _, at = _next(lead, time - before, 0.0)
     return 1.0 if at < time + 0.8 * lead.rhythm.period else 0.0
 
 
 @kernel
-def _describe(h: Chambers, leads: list[Engine], waves: list[Engine], rate: float, quality: float, out: Floats) -> None:
+def _describe(
+    h: PooledHeart, leads: list[Engine], pulse_engines: list[Engine], rate: float, quality: float, out: Floats
+) -> None:
     s = h.stream
     start = time_at(s, s.out)
-    for k in range(len(leads) + len(waves)):
-        e = leads[k] if k < len(leads) else waves[k - len(leads)]
+    for k in range(len(leads) + len(pulse_engines)):
+        e = leads[k] if k < len(leads) else pulse_engines[k - len(leads)]
         if e.input.faulty < s.hop:
             if s.now - h.last_signal > DELAY_S * s.fs:
-                h.signal_since, h.was_locked = e.input.sound_since, False
+                h.signal_since, h.was_locked = e.input.valid_since, False
             h.last_signal = s.now - e.input.faulty
     h.was_locked |= rate > 0.0
     warming = not h.was_locked and start - h.signal_since < WARMUP_LOSSES * s.profile.lost_s * s.fs

@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from streamwsf.dsp import records
 from streamwsf.dsp.jit import Floats, compiled
-from streamwsf.engine import checkpoint, pooling
-from streamwsf.engine.ensemble import Ensemble
-from streamwsf.engine.patient import heart, wrist
+from streamwsf.engine.checkpoints import checkpoint
+from streamwsf.engine.patient import heart, pooling, wrist
 from streamwsf.engine.profiles import CARDIAC, MOTION
 from streamwsf.engine.results import OUT_ROWS, Block, Heart, Reading, WaveShape
-from streamwsf.engine.samples import as_numbers
+from streamwsf.engine.runtime.ensemble import Ensemble
+from streamwsf.engine.runtime.samples import as_numbers
 from streamwsf.engine.settings import PROFILES, Settings, choice
 from streamwsf.engine.state import Engine
 from streamwsf.errors import InputError
@@ -68,20 +68,27 @@ class Monitor:
         plan = next(iter(self._cardiac.values())).plan
         self._fs, self._hop = plan.fs, plan.hop
         self._taken, self._given, self._finished = 0, 0, False
-        self._inbox = np.zeros((len(profiles), plan.hop))
+        self._pending = np.zeros((len(profiles), plan.hop))
         none = np.zeros(0, records.layout(Engine))
-        self._leads, self._waves = (self._ensembles[p].engines if p in self._ensembles else none for p in CARDIAC)
-        self._kinship = self._ensembles["ecg"].kinship if len(self._leads) else np.zeros((0, 0, pooling.KINSHIP))
-        self._heart, self._pulses = records.blank(heart.Chambers), records.blank(heart.Pulse, len(self._waves))
-        self._chambers = records.opened(heart.Chambers, self._heart)
+        self._leads, self._pulse_engines = (
+            self._ensembles[p].engines if p in self._ensembles else none for p in CARDIAC
+        )
+        self._pairs = self._ensembles["ecg"].pairs if len(self._leads) else np.zeros((0, 0, pooling.PAIR_FIELDS))
+        self._heart, self._pulses = (
+            records.blank(heart.PooledHeart),
+            records.blank(heart.Pulse, len(self._pulse_engines)),
+        )
+        self._pooled = records.opened(heart.PooledHeart, self._heart)
         self._pulse_views = records.each(heart.Pulse, self._pulses)
-        heart.prepare(self._chambers, self._pulse_views, plan, bool(len(self._leads)))
-        self._ahead = int(self._chambers.stream.ahead_hops) * plan.hop
-        on_wrist = bool(len(self._waves)) and MOTION in profiles
-        self._paces = records.blank(wrist.Pace, on_wrist)
-        self._listeners = records.blank(wrist.Listener, on_wrist * (len(self._waves) + profiles.count(MOTION)))
-        for pace in records.each(wrist.Pace, self._paces):
-            wrist.prepare(pace, plan.fs, len(self._waves))
+        heart.prepare(self._pooled, self._pulse_views, plan, bool(len(self._leads)))
+        self._ahead = int(self._pooled.stream.ahead_hops) * plan.hop
+        on_wrist = bool(len(self._pulse_engines)) and MOTION in profiles
+        self._trackers = records.blank(wrist.WristTracker, on_wrist)
+        self._wrist_channels = records.blank(
+            wrist.Channel, on_wrist * (len(self._pulse_engines) + profiles.count(MOTION))
+        )
+        for tracker in records.each(wrist.WristTracker, self._trackers):
+            wrist.prepare(tracker, plan.fs, len(self._pulse_engines))
         self._strangers: tuple[str, ...] = ()
         self._warm_up()
 
@@ -109,20 +116,20 @@ class Monitor:
     def strangers(self) -> tuple[str, ...]:
         """The channels that do not show the heart that the others do. They are denoised apart."""
         names = (*self._names.get("ecg", ()), *self._names.get("ppg", ()))
-        verdicts = (*self._lead_verdicts(), *(pulse.verdict for pulse in self._pulse_views))
-        return tuple(name for name, verdict in zip(names, verdicts, strict=True) if verdict == pooling.STRANGERS)
+        relations = (*self._lead_relations(), *(pulse.relation for pulse in self._pulse_views))
+        return tuple(name for name, relation in zip(names, relations, strict=True) if relation == pooling.OTHER_HEART)
 
     @property
     def witnesses(self) -> tuple[str, ...]:
         """The channels that the heart's recent beats rest on."""
-        h, names = self._chambers, []
-        if h.rhythm.locked and h.by_leads > 0.25:
-            for k, verdict in enumerate(self._lead_verdicts()):
-                if (verdict == pooling.KIN or k == h.lead) and not self._ensembles["ecg"].views[k].input.faulty:
+        h, names = self._pooled, []
+        if h.rhythm.locked and h.lead_share > 0.25:
+            for k, relation in enumerate(self._lead_relations()):
+                if (relation == pooling.SAME_HEART or k == h.lead) and not self._ensembles["ecg"].views[k].input.faulty:
                     names.append(self._names["ecg"][k])
-        on_wrist = len(self._paces) and self._paces["rate"][0] > 0
-        by_ridge = on_wrist or (not len(self._leads) and self._waves["carried"][h.pulse])
-        if (h.rhythm.locked and h.by_pulse > 0.25) or (not names and by_ridge):
+        on_wrist = len(self._trackers) and self._trackers["rate"][0] > 0
+        by_ridge = on_wrist or (not len(self._leads) and self._pulse_engines["rate_from_ridge"][h.pulse])
+        if (h.rhythm.locked and h.pulse_share > 0.25) or (not names and by_ridge):
             names.append(self._names["ppg"][h.pulse])
         return tuple(names)
 
@@ -145,10 +152,10 @@ class Monitor:
         taken, starts = self._taken, {profile: ensemble.given for profile, ensemble in self._ensembles.items()}
         others = {p: ensemble.flush() for p, ensemble in self._ensembles.items() if p not in CARDIAC}
         length = 0 if self._finished or not taken else self._ahead + -taken % self._hop
-        self._finished = self._chambers.stream.ended = True
+        self._finished = self._pooled.stream.ended = True
         for ensemble in self._ensembles.values():
             ensemble.end()
-        start, rows, outs = self._beat(np.full((len(self._channels), length), np.nan))
+        start, rows, outs = self._run_cardiac(np.full((len(self._channels), length), np.nan))
         outs = {profile: out[:, :, : taken - starts[profile]] for profile, out in outs.items()}
         self._taken = self._given = taken
         for ensemble in self._ensembles.values():
@@ -168,7 +175,7 @@ class Monitor:
         """The whole state, settings and samples still held included."""
         header = checkpoint.Header(self._settings.plain(), self._taken, self._finished, self._layout(), self._channels)
         saved = {f"{p}/{name}": a for p, ensemble in self._ensembles.items() for name, a in ensemble.save().items()}
-        return checkpoint.pack(header, {"inbox": self._inbox} | self._exact() | saved)
+        return checkpoint.pack(header, {"inbox": self._pending} | self._exact() | saved)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Monitor:
@@ -179,7 +186,7 @@ class Monitor:
         s, taken = header.settings, header.taken
         monitor = cls(s.fs, header.channels, criterion=s.criterion, window_s=s.window_s, mains_hz=s.mains_hz)
         exact, whole = header.layout == monitor._layout(), taken - taken % monitor._hop
-        checkpoint.restore({"inbox": monitor._inbox} | (monitor._exact() if exact else {}), arrays)
+        checkpoint.restore({"inbox": monitor._pending} | (monitor._exact() if exact else {}), arrays)
         for profile, ensemble in monitor._ensembles.items():
             own = {name.partition("/")[2]: a for name, a in arrays.items() if name.startswith(f"{profile}/")}
             ensemble.restore(
@@ -188,55 +195,62 @@ class Monitor:
         monitor._taken, monitor._finished = taken, header.finished
         monitor._given = taken if header.finished else max(whole - monitor._ahead, 0)
         if not exact:
-            heart.resume(monitor._chambers, whole)
+            heart.resume(monitor._pooled, whole)
         return monitor
 
-    def _lead_verdicts(self) -> list[float]:
-        """How each lead stands to the one that is listened to."""
-        return self._kinship[self._chambers.lead, :, pooling.VERDICT].tolist() if len(self._leads) else []
+    def _lead_relations(self) -> list[float]:
+        """How each lead stands to the one that the heart follows."""
+        return self._pairs[self._pooled.lead, :, pooling.RELATION].tolist() if len(self._leads) else []
 
     def _exact(self) -> dict[str, NDArray[Any]]:
-        parts = {"heart": self._heart, "pulses": self._pulses, "paces": self._paces, "listeners": self._listeners}
+        parts = {
+            "heart": self._heart,
+            "pulses": self._pulses,
+            "trackers": self._trackers,
+            "wrist": self._wrist_channels,
+        }
         return {name: values.view(np.uint8) for name, values in parts.items()}
 
     def _layout(self) -> str:
-        parts = [part.dtype.descr for part in (self._heart, self._pulses, self._paces, self._listeners)]
+        parts = [part.dtype.descr for part in (self._heart, self._pulses, self._trackers, self._wrist_channels)]
         text = f"{parts} {[ensemble.blueprint.layout for ensemble in self._ensembles.values()]}"
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def _warm_up(self) -> None:
         """Compile or load the kernels now, on copies, not when the first samples are waiting."""
-        out, samples = np.zeros((OUT_ROWS, self._hop)), np.zeros((len(self._listeners), 0))
-        _heart_step(self._heart.copy(), self._pulses.copy(), self._leads, self._kinship, self._waves, self._paces, out)
-        if len(self._paces):
-            _wrist_step(self._paces.copy(), self._listeners.copy(), samples, samples)
+        out, samples = np.zeros((OUT_ROWS, self._hop)), np.zeros((len(self._wrist_channels), 0))
+        _heart_step(
+            self._heart.copy(), self._pulses.copy(), self._leads, self._pairs, self._pulse_engines, self._trackers, out
+        )
+        if len(self._trackers):
+            _wrist_step(self._trackers.copy(), self._wrist_channels.copy(), samples, samples)
 
     def _advance(self, values: Floats) -> Reading:
         starts = {profile: ensemble.given for profile, ensemble in self._ensembles.items()}
-        start, rows, outs = self._beat(values)
+        start, rows, outs = self._run_cardiac(values)
         for profile, ensemble in self._ensembles.items():
             if profile not in CARDIAC:
                 outs[profile] = ensemble.process(np.ascontiguousarray(values[self._columns[profile]]))
         return self._reading(starts, outs, Heart(start, rows))
 
-    def _beat(self, values: Floats) -> tuple[int, Floats, dict[str, Floats]]:
+    def _run_cardiac(self, values: Floats) -> tuple[int, Floats, dict[str, Floats]]:
         """Run the leads, the pulses and the heart, a hop at a time. Returns the heart's start and rows, and theirs."""
         start, hearts, at = self._given, [], 0
         outs: dict[str, list[Floats]] = {profile: [] for profile in self._cardiac}
         while at < values.shape[1]:
             waiting = self._taken % self._hop
             n = min(self._hop - waiting, values.shape[1] - at)
-            self._inbox[:, waiting : waiting + n] = values[:, at : at + n]
+            self._pending[:, waiting : waiting + n] = values[:, at : at + n]
             at, self._taken = at + n, self._taken + n
             if waiting + n < self._hop:
                 break
             for profile, ensemble in self._cardiac.items():
-                hop = self._inbox.take(self._columns[profile], axis=0)
-                if profile == "ppg" and len(self._paces):
-                    _wrist_step(self._paces, self._listeners, hop, self._inbox[self._columns[MOTION]])
+                hop = self._pending.take(self._columns[profile], axis=0)
+                if profile == "ppg" and len(self._trackers):
+                    _wrist_step(self._trackers, self._wrist_channels, hop, self._pending[self._columns[MOTION]])
                 outs[profile].append(ensemble.process(hop))
             rows = np.zeros((OUT_ROWS, self._hop))
-            _heart_step(self._heart, self._pulses, self._leads, self._kinship, self._waves, self._paces, rows)
+            _heart_step(self._heart, self._pulses, self._leads, self._pairs, self._pulse_engines, self._trackers, rows)
             if self._taken > self._ahead:
                 hearts.append(rows)
                 self._given += self._hop

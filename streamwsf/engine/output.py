@@ -1,0 +1,75 @@
+"""Filling in a hop's rows of the output."""
+
+from __future__ import annotations
+
+import math
+
+from streamwsf.dsp.basics import copy, fill, mean
+from streamwsf.dsp.jit import Floats, kernel
+from streamwsf.engine.results import (
+    COMPONENT_ROWS,
+    OUT_AMPLITUDE,
+    OUT_BASELINE,
+    OUT_DENOISED,
+    OUT_MODEL,
+    OUT_ORDER,
+    OUT_PHASE,
+    OUT_QUALITY,
+    OUT_RATE,
+    OUT_STATE,
+    State,
+)
+from streamwsf.engine.stream import BASELINE, CLEAN, FAULT, MISSING, MODEL, OFFSET, VALID, Stream
+
+WARMUP, LOCKED, NO_RHYTHM, NO_SIGNAL = (float(state) for state in State)
+UNLOCKED_QUALITY = 0.25  # the most with no lock, and the least with one
+
+
+@kernel
+def describe(s: Stream, buffer: Floats, state: float, quality: float, out: Floats) -> None:
+    """Add the model to what was kept of the residual, and say what is known about each sample."""
+    for i in range(s.hop):
+        at = s.out + i
+        out[OUT_MODEL, i] = buffer[MODEL, at]
+        out[OUT_DENOISED, i] += buffer[MODEL, at]
+        out[OUT_BASELINE, i] = buffer[BASELINE, at] + buffer[OFFSET, at]
+        out[OUT_STATE, i], out[OUT_QUALITY, i] = state, quality
+
+
+@kernel
+def pass_through(s: Stream, buffer: Floats, out: Floats) -> None:
+    """In place of a hop that cannot be trusted, the signal as it came."""
+    level = mean(buffer[CLEAN])
+    for i in range(s.hop):
+        out[OUT_DENOISED, i], out[OUT_BASELINE, i] = buffer[CLEAN, s.out + i] - level, level + buffer[OFFSET, s.out + i]
+        _claim_nothing(out, i, NO_RHYTHM, 0.0)
+    for first in range(0, len(out) - OUT_MODEL, COMPONENT_ROWS):
+        fill(out[first + OUT_PHASE], 0.0)
+
+
+@kernel
+def blank_faults(s: Stream, buffer: Floats, out: Floats) -> None:
+    for i in range(s.hop):
+        at = s.out + i
+        if buffer[FAULT, at] != VALID:
+            level = math.nan if buffer[FAULT, at] == MISSING else 0.0
+            out[OUT_DENOISED, i], out[OUT_BASELINE, i] = level, level + buffer[CLEAN, at] + buffer[OFFSET, at]
+            _claim_nothing(out, i, NO_SIGNAL, level)
+
+
+@kernel
+def _claim_nothing(out: Floats, i: int, state: float, model: float) -> None:
+    out[OUT_STATE, i], out[OUT_QUALITY, i] = state, 0.0
+    for first in range(0, len(out) - OUT_MODEL, COMPONENT_ROWS):
+        out[first + OUT_MODEL, i], out[first + OUT_RATE, i] = model, math.nan
+        out[first + OUT_AMPLITUDE, i] = out[first + OUT_ORDER, i] = 0.0
+
+
+@kernel
+def give(s: Stream, hop_out: Floats, out: Floats, written: int) -> int:
+    """Add the hop to the `written` samples of `out`, unless it lies before the start. Returns how many it added."""
+    if s.now <= s.ahead_hops * s.hop or written + s.hop > out.shape[1]:
+        return 0
+    for row in range(len(out)):
+        copy(out[row, written:], hop_out[row])
+    return s.hop
