@@ -9,16 +9,16 @@ from numpy.random import Generator
 from scipy import fft, ndimage, signal
 
 from streamwsf.dsp.jit import Floats
-from streamwsf.training.scene import FS, band, between, drift, one_of, seconds, sign
+from streamwsf.training.scene import FS, band, between, by_share, drift, one_of, seconds, sign
 
 # How often each kind is drawn. Those in lower case are recorded.
-ELECTRODE = {"em": 6, "ma": 3, "bw": 1, "White": 2, "Band": 2, "Pops": 2, "Jolts": 2, "Tremor": 0.7, "Hum": 0.6}
+ELECTRODE = {"em": 6, "ma": 3, "bw": 1, "clinic": 3, "handheld": 3, "ward": 1.5, "muscle": 1.2}
+ELECTRODE |= {"White": 2, "Band": 1.5, "Pops": 1.5, "Jolts": 2, "Tremor": 0.7, "Hum": 0.6}
 
 
 def noise(rng: Generator, recorded: Mapping[str, Floats], mix: Mapping[str, float], length: int) -> Floats:
     """One kind of noise, steady or in bursts, of unit size while it lasts."""
-    shares = np.array(list(mix.values()))
-    kind = list(mix)[rng.choice(len(mix), p=shares / shares.sum())]
+    kind = by_share(rng, {kind: share for kind, share in mix.items() if kind in recorded or kind in _MADE})
     x = _replayed(rng, recorded[kind], length) if kind in recorded else _MADE[kind](rng, length)
     x /= (x.std() if kind == "bw" else band(x, 0.7, 100).std()) + 1e-9
     if rng.random() < 0.55:

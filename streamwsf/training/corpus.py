@@ -24,11 +24,23 @@ MEASURED_S = {"mitdb-107": math.inf, "mitdb-113": math.inf, "mitdb-207": 300.0, 
 HELD = {"mitdb": ("106", "114", "201", "223"), "vfdb": ("615",), "cudb": ("cu07",)}
 HELD_ONE_IN = 6
 HELD_NOISE = 0.2  # the last part of each noise recording
-ANNOTATORS = {"mitdb": "atr", "qtdb": "atr", "ludb": "ii", "vfdb": "atr", "cudb": "atr", "bidmc": "breath"}
+ANNOTATORS = {
+    "mitdb": "atr",
+    "svdb": "atr",
+    "qtdb": "atr",
+    "ludb": "ii",
+    "vfdb": "atr",
+    "cudb": "atr",
+    "bidmc": "breath",
+}
 # Where an archive holds each database: the file, the kind, and the start of a record's name.
 _ARCHIVED = {
     "mitdb": [("fit.npz", "holter", "paced-")],
     "qtdb": [("fit.npz", "holter", "qtdb-")],
+    "svdb": [("fit.npz", "ectopic", "svdb-")],
+    "challenge-2011": [("fit.npz", "clinic", "cinc2011-")],
+    "challenge-2017": [("fit.npz", "handheld", "cinc2017-")],
+    "emg": [("fit.npz", "muscle", "emg_leg-")],
     "ludb": [("fit.npz", "twelve_lead", "ludb-")],
     "vfdb": [("fit.npz", "malignant", "vfdb-")],
     "challenge-2015": [("fit.npz", "icu", "challenge2015-")],
@@ -37,6 +49,7 @@ _ARCHIVED = {
 }
 _PACKED = {"vf": (250.0, "ECG"), "ppg": (125.0, "PLETH"), "resp": (125.0, "RESP")}
 _PACKED_ONSET_S = 60  # of the fibrillation in a Creighton excerpt
+_HANDHELD_CLASSES = {"N": "normal", "A": "AF", "O": "other", "~": "noisy"}
 _ALARM_S = (210, 300)  # the part of a Challenge record that leads up to its alarm
 
 
@@ -53,13 +66,15 @@ class Recording:
     rhythms: list[tuple[int, str]] = field(default_factory=list)
     """The sample at which each begins."""
     verdict: tuple[str, ...] = ()
-    """An alarm's kind, and whether it was true."""
+    """An alarm's kind and whether it was true, or the class of a hand-held record."""
 
     @property
     def held(self) -> bool:
         if self.database in HELD:
             return self.name in HELD[self.database]
-        return zlib.crc32(self.name.encode()) % HELD_ONE_IN == 0
+        # The QT Database took patients from other databases, and an EMG subject has several records.
+        patient = self.name.removeprefix("sel").partition("_")[0] if self.database in ("qtdb", "emg") else self.name
+        return patient in HELD["mitdb"] or zlib.crc32(patient.encode()) % HELD_ONE_IN == 0
 
     def after(self, start: int) -> Recording:
         later, rhythms = self.beats >= start, [(max(at - start, 0), name) for at, name in self.rhythms]
@@ -98,6 +113,8 @@ def noises(folder: Path, fs: float, held: bool) -> dict[str, Floats]:
 def _physionet(folder: Path, database: str) -> Iterator[Recording]:
     import wfdb
 
+    tables = (folder / database).rglob("REFERENCE.csv")
+    classes = dict(line.split(",") for table in tables for line in table.read_text().split())
     for header in sorted((folder / database).rglob("*.hea")):
         path, annotator = str(header.with_suffix("")), ANNOTATORS.get(database)
         if annotator and not header.with_suffix(f".{annotator}").exists():
@@ -110,6 +127,8 @@ def _physionet(folder: Path, database: str) -> Iterator[Recording]:
         if database == "challenge-2015":
             recording.x = recording.x[round(_ALARM_S[0] * record.fs) : round(_ALARM_S[1] * record.fs)]
             recording.verdict = (record.comments[0], record.comments[1].split()[0].lower())
+        if header.stem in classes:
+            recording.verdict = (_HANDHELD_CLASSES[classes[header.stem]],)
         yield recording
 
 
@@ -145,7 +164,7 @@ def _unpacked(database: str, name: str, kind: str, parts: dict[str, Any]) -> Rec
         x = np.where(parts["counts"] == -32768, np.nan, parts["counts"] * parts["step"] + parts["offset"])
         recording = Recording(database, name, float(parts["fs"]), parts["channels"].tolist(), x)
         recording.rhythms = list(zip(parts.get("rhythm_at", ()), map(str, parts.get("rhythm", ())), strict=True))
-        recording.verdict = tuple(map(str, parts["label"])) if kind == "icu" else ()
+        recording.verdict = tuple(map(str, parts["label"])) if kind in ("icu", "handheld") else ()
     recording.beats = parts.get("beats", recording.beats)
     recording.labels = parts.get("labels", recording.labels)
     return recording

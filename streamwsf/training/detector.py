@@ -17,7 +17,7 @@ from streamwsf.dsp.jit import Floats
 from streamwsf.engine.detection import features
 from streamwsf.engine.detection.detector import FIBRILLATION, LAGS, NOISE, OUTPUTS
 from streamwsf.engine.profiles import PROFILES
-from streamwsf.training import ecg, examples, labelling, network, waves
+from streamwsf.training import ecg, examples, network, waves
 from streamwsf.training.network import DILATIONS
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ SOURCES: dict[str, Callable[[Path, bool], examples.Source]] = {
     "resp": waves.Breaths,
 }
 WIDTHS = {"ecg": 48, "ppg": 32, "resp": 32}
-STEPS = {"ecg": 60_000, "ppg": 45_000, "resp": 12_000}
+STEPS = {"ecg": 56_000, "ppg": 45_000, "resp": 12_000}
 BATCH = 8
 FRESH, POOL = 3, 2000  # a example costs as much to make as to learn from, so each is used about three times
 LABEL_AT = 0.25  # the share of the steps after which the ECG detector labels the recordings that have no beats
@@ -39,7 +39,7 @@ REPORTS = 10
 def _loss(has_qrs: bool, weights: network.Weights, frames: Any, answers: Any) -> Any:
     emphasis = np.zeros(OUTPUTS, np.float32)
     emphasis[: 2 * LAGS] = np.tile(np.linspace(0.4, 1.6, LAGS), 2) / LAGS  # the final estimate on a beat counts most
-    emphasis[LAGS : 2 * LAGS] *= 0.5
+    emphasis[LAGS : 2 * LAGS] *= 1.0 if has_qrs else 0.5
     emphasis[FIBRILLATION], emphasis[NOISE] = 0.15, 0.15
     errors = optax.sigmoid_binary_cross_entropy(network.forward(weights, frames, DILATIONS), jnp.nan_to_num(answers))
     errors = jnp.where(jnp.isnan(answers), 0, errors)
@@ -65,9 +65,7 @@ def fit(name: str, folder: Path, path: Path, steps: int, seed: int) -> None:
         pool.extend(examples.example(rng, source, profile) for _ in range(FRESH))
         losses.append(fitter.step(*_stacked([pool[k] for k in rng.integers(len(pool), size=BATCH)])))
         if isinstance(source, ecg.Hearts) and step == round(LABEL_AT * steps):
-            scenes = [labelling.heartbeats(scene, fitter.weights) for scene in source.unlabelled]
-            source.scenes["model-labelled"] = found = [scene for scene in scenes if scene]
-            log.info("Model-labelled %d beats in %d recordings", sum(len(s.beats) for s in found), len(found))
+            source.label(fitter.weights)
         if step % max(steps // REPORTS, 1) == 0:
             log.info(
                 "Step %d: loss %.4f, on held-out patients %.4f", step, np.mean(losses), loss(fitter.weights, *unseen)

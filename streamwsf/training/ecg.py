@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,36 +13,67 @@ from scipy import ndimage
 
 from streamwsf.dsp.jit import Floats
 from streamwsf.errors import InputError
-from streamwsf.training import artefacts, corpus, hearts
+from streamwsf.training import artefacts, bank, corpus, hearts, labelling, network, screening, splicing
 from streamwsf.training.corpus import Recording
-from streamwsf.training.scene import FS, Scene, between, centred_band, interrupted, one_of, sign
+from streamwsf.training.scene import FS, Scene, between, by_share, centred_band, complex_size, interrupted, one_of, sign
+
+log = logging.getLogger(__name__)
 
 FIBRILLATION = ("VF", "VFIB", "VFL")
 NOT_LEADS = ("PLETH", "ABP", "RESP")
-# How often each source is drawn, of those that there are.
-SHARES = {"mitdb": 26, "qtdb": 11, "ludb": 13, "model-labelled": 15, "drawn": 15, "cut": 13, "fibrillation": 5}
+LABELLED = ("mitdb", "svdb", "qtdb", "ludb")
+UNLABELLED = ("vfdb", "cudb", "challenge-2015", "challenge-2017")
+# How often each source is drawn, of those that there are. The last three are made up.
+SHARES = {"mitdb": 20, "svdb": 11, "qtdb": 8, "ludb": 11, "challenge-2015": 13, "challenge-2017": 9}
+SHARES |= {"drawn": 13, "cut": 10, "fibrillation": 5}
+SPLICED = 0.4  # of the excerpts get other patients' ectopic beats
+PURE = 0.3  # the median roughness under which a recording's own noise is negligible
 
 
 class Hearts:
-    """The ECGs of the patients who are fitted to, or of those held out."""
+    """The ECGs of the patients who are fitted to, or of those held out, and the noise that goes with them."""
 
     mix: Mapping[str, float] = artefacts.ELECTRODE
-    shares: Mapping[str, float] = SHARES
 
     def __init__(self, folder: Path, held: bool) -> None:
+        def read(database: str) -> list[Recording]:
+            return [recording for recording in corpus.read(folder, database) if recording.held == held]
+
         self.noises = corpus.noises(folder, FS, held)
-        found = {
-            database: [r for r in corpus.read(folder, database) if r.held == held]
-            for database in ("mitdb", "qtdb", "ludb", "vfdb", "cudb", "challenge-2015")
-        }
-        self.scenes = {
-            name: [labelled(r) for r in found[name] if len(r.beats) > 3] for name in ("mitdb", "qtdb", "ludb")
-        }
+        self.scenes = {name: [labelled(r) for r in read(name) if len(r.beats) > 3] for name in LABELLED}
         if not self.scenes["mitdb"]:
             raise InputError(f"{folder / 'mitdb'} must hold records of PhysioNet's mitdb, with their annotations.")
         self.donors = self.scenes["mitdb"] * 4 + self.scenes["qtdb"] * 2 + self.scenes["ludb"]
-        self.unlabelled = [unlabelled(r) for name in ("vfdb", "cudb", "challenge-2015") for r in found[name]]
-        self.episodes = [episode for scene in self.unlabelled + self.scenes["mitdb"] for episode in _episodes(scene)]
+        self.ectopic: list[Floats] = []
+        for scene in self.scenes["mitdb"] + self.scenes["svdb"] + self.scenes["qtdb"]:
+            rough = screening.roughness(scene)
+            scene.pure = bool(np.median(rough) < PURE)
+            if len(beats := splicing.ventricular_beats(scene, rough)):
+                self.ectopic += [beats] * (1 + min(len(beats) // 15, 2))
+        self._unlabelled = [(r, unlabelled(r)) for name in UNLABELLED for r in read(name)]
+        wholes = [scene for _, scene in self._unlabelled] + self.scenes["mitdb"]
+        self.episodes = [episode for scene in wholes for episode in _episodes(scene)]
+        self._bank("clinic", [x for r in read("challenge-2011") for x in bank.from_twelve_leads(r)])
+        self._bank("muscle", [x for r in read("emg") for x in bank.from_muscles(r)])
+
+    def label(self, weights: network.Weights) -> None:
+        """Have a detector label the recordings that have no beats. They then give scenes, and artefact."""
+        noise: dict[str, list[Floats]] = {"handheld": [], "ward": []}
+        for recording, scene in self._unlabelled:
+            handheld = recording.database == "challenge-2017"
+            if handheld:
+                noise["handheld"] += bank.from_labelled(labelling.likely_beats(scene, weights))
+            if recording.verdict != ("noisy",) and (found := labelling.heartbeats(scene, weights)):
+                self.scenes.setdefault("challenge-2017" if handheld else "challenge-2015", []).append(found)
+                if recording.verdict[1:] == ("false",):  # a true alarm's odd waves may be the heart's
+                    noise["ward"] += bank.from_labelled(found)
+        for name, pieces in noise.items():
+            self._bank(name, pieces)
+
+    def _bank(self, name: str, pieces: list[Floats]) -> None:
+        if pieces:
+            self.noises[name] = bank.joined(pieces)
+            log.info("%.0f minutes of %s artefact", len(self.noises[name]) / FS / 60, name)
 
     def scene(self, rng: Generator, length: int) -> Scene:
         """One lead, with a complex of about unit size."""
@@ -65,14 +97,21 @@ class Hearts:
         return replace(scene, x=scene.x + hearts.pacing(rng, scene)) if rng.random() < 0.19 else scene
 
     def _source(self, rng: Generator, length: int) -> Scene:
-        kinds = [kind for kind in self.shares if self.scenes.get(kind) or kind in ("drawn", "cut", "fibrillation")]
-        shares = np.array([self.shares[kind] for kind in kinds])
-        kind = kinds[rng.choice(len(kinds), p=shares / shares.sum())]
+        kind = by_share(rng, {k: n for k, n in SHARES.items() if self.scenes.get(k) or k not in LABELLED + UNLABELLED})
         if kind == "fibrillation":
             return self._fibrillation(rng, length)
         if kind in ("drawn", "cut"):
             return hearts.heart(rng, length, one_of(rng, self.donors) if kind == "cut" else None)
-        return excerpt(rng, one_of(rng, self.scenes[kind]), length)
+        scene, chance = excerpt(rng, one_of(rng, self.scenes[kind]), length), rng.random()
+        if chance > SPLICED + 0.05 or not scene.known[scene.beats.astype(int)].all():
+            return scene
+        scene = replace(scene, x=scene.x[:, None])
+        scene = (
+            splicing.with_ectopic_beats(rng, scene, self.ectopic, 0.08)
+            if chance < SPLICED
+            else splicing.with_block(rng, scene)
+        )
+        return replace(scene, x=scene.x[:, 0])
 
     def _fibrillation(self, rng: Generator, length: int) -> Scene:
         if not self.episodes or rng.random() < 0.3:
@@ -86,7 +125,7 @@ class Hearts:
 
 def excerpt(rng: Generator, whole: Scene, length: int) -> Scene:
     """Some of a recording, at another speed, seen along one lead or a mixture of two."""
-    speed = between(rng, 0.65, 1.45)
+    speed = screening.any_speed(rng, whole)
     start = rng.uniform(0, max(len(whole.x) - speed * length, 1))
     if rng.random() < 0.6 and len(rare := whole.beats[whole.ventricular != 0]):
         start = float(np.clip(rng.choice(rare) - rng.random() * length, 0, max(len(whole.x) - speed * length, 1)))
@@ -97,9 +136,7 @@ def excerpt(rng: Generator, whole: Scene, length: int) -> Scene:
         x = x + rng.uniform(-0.8, 0.8) * other * x.std() / (other.std() + 1e-9)
     if rng.random() < 0.4:
         x = artefacts.tilted(rng, x)
-    near = np.clip(scene.beats.astype(int)[:, None] + np.arange(-15, 16), 0, length - 1)
-    size = np.median(np.ptp(x[near], axis=1)) if len(near) else 3 * x.std()
-    return replace(scene, x=(x - np.median(x)) / (size + 1e-9))
+    return replace(scene, x=(x - np.median(x)) / complex_size(x, scene.beats))
 
 
 def unlabelled(recording: Recording) -> Scene:
@@ -128,14 +165,10 @@ def labelled(recording: Recording) -> Scene:
     if recording.database != "ludb":
         return replace(scene, beats=beats, ventricular=ventricular, known=1.0 * (scene.label != 1), pure=True)
     # Ten seconds, whose first and last beats have no label and whose ectopic beats have none of their own.
-    first, last = (int(beat - 0.35 * np.diff(beats).min()) for beat in beats[[0, -1]])
-    loop = scene.x[first:last] - np.linspace(scene.x[first], scene.x[last], last - first, endpoint=False)
-    turns = int(40 * FS / len(loop)) + 1
-    beats = (beats[:-1] - first + len(loop) * np.arange(turns)[:, None]).ravel()
-    count = turns * len(loop)
     steady = np.ptp(np.diff(beats)) < 0.2 * np.diff(beats).mean()
     ventricular = np.full(len(beats), 0.0 if steady else np.nan)
-    return Scene(np.tile(loop, (turns, 1)), beats, ventricular, np.ones(count), np.zeros(count))
+    scene = replace(scene, beats=beats, ventricular=ventricular, known=np.ones(len(scene.x)), pure=True)
+    return scene.looped(0, len(beats) - 1, round(45 * FS))
 
 
 def _episodes(scene: Scene) -> list[Floats]:

@@ -42,8 +42,8 @@ def cut_p_wave(rng: Generator, scene: Scene) -> Floats | None:
 
 def drawn_beat(rng: Generator, period_s: float, ventricular: bool) -> Floats:
     """A sum of bumps, with a complex of about unit size."""
-    scale = float(np.clip(np.sqrt(period_s), 0.45, 1.15))
-    width_s = between(rng, 0.017, 0.048) if ventricular else between(rng, 0.0055, 0.018)
+    scale = float(np.clip(np.sqrt(period_s) * rng.uniform(0.8, 1.05), 0.42, 1.15))
+    width_s = between(rng, 0.017, 0.048) if ventricular else between(rng, 0.0033 if period_s < 0.6 else 0.0055, 0.018)
     x = _bump(0, width_s, between(rng, 0.7, 1.4))
     if rng.random() < 0.15:  # a complex that runs on into its ST segment
         x = np.maximum(x, rng.uniform(0.4, 1) * _bump(0, rng.uniform(0.06, 0.16)) * np.where(TIMES > 0, 1, x))

@@ -12,7 +12,7 @@ from streamwsf.engine.detection.detector import FIRST_LAG, LAGS
 from streamwsf.engine.profiles import ECG
 from streamwsf.training import network
 from streamwsf.training.network import DILATIONS
-from streamwsf.training.scene import FRAME, FS, Scene, beatless, centred_band, detector_frames, placed
+from streamwsf.training.scene import FRAME, FS, Scene, beatless, centred_band, detector_frames
 
 PIECE = 180  # frames that are judged together
 MOST_DOUBT = 0.25  # the mistakes that the surer lead may expect in a piece
@@ -25,7 +25,7 @@ LAG_SLACK = 8  # samples by which a pulse may miss its usual time after a heartb
 def _odds(lead: Floats, weights: network.Weights) -> Floats:
     """An ECG detector's final estimate on a beat at each frame."""
     frames = detector_frames(lead, ECG)
-    padded = np.pad(frames, ((0, -len(frames) % 3000), (0, 0)))  # each new length costs a compile
+    padded = np.pad(frames, ((0, -len(frames) % 1000), (0, 0)))  # each new length costs a compile
     outputs = np.asarray(network.answers(weights, padded[None].astype(np.float32), DILATIONS), float)
     return outputs[0, FIRST_LAG + LAGS - 1 : len(frames), LAGS - 1]
 
@@ -65,6 +65,15 @@ def heartbeats(scene: Scene, weights: network.Weights) -> Scene | None:
     return replace(scene, beats=np.array(beats), ventricular=np.full(len(beats), np.nan), known=known)
 
 
+def likely_beats(scene: Scene, weights: network.Weights) -> Scene:
+    """One noisy lead, with every beat that the detector finds likelier than not."""
+    peaks = signal.find_peaks(_odds(scene.x[:, 0], weights), height=0, distance=5)[0]
+    beats, sharp = FRAME * (peaks + 1) - 1, np.abs(centred_band(scene.x[:, 0], 8, 30))
+    near = np.clip(beats[:, None] + np.arange(-FRAME, FRAME + 1), 0, len(sharp) - 1)
+    beats = near[np.arange(len(near)), sharp[near].argmax(axis=1)].astype(float)
+    return replace(scene, beats=beats, ventricular=np.full(len(beats), np.nan), known=np.ones(len(sharp)))
+
+
 def pulses(x: Floats, heart: Scene | None) -> tuple[Scene, list[Floats]]:
     """Label the pulses that rise as the record's usual one does, each after one of the `heart`'s beats if it is known.
 
@@ -98,22 +107,3 @@ def pulses(x: Floats, heart: Scene | None) -> tuple[Scene, list[Floats]]:
     pieces = [signal.detrend(x[run]) for run in runs if len(x[run]) > FS and smooth[run].std() > 1.8 * size]
     artefact = [piece / piece.std() * signal.windows.tukey(len(piece), 0.2) for piece in pieces]
     return Scene(x, beats, np.zeros(len(beats)), known, np.ones(len(x))), artefact
-
-
-def artefact(scene: Scene | None) -> list[Floats]:
-    """Real noise: what a lead's mean beat leaves of it, where that is much and the other lead shows no odd beat."""
-    if scene is None or scene.x.shape[1] < 2:
-        return []
-    x, beats = centred_band(scene.x, 0.5, 115), np.round(scene.beats).astype(int)
-    before, after = (round(share * min(np.median(np.diff(beats)), FS)) for share in (0.35, 0.65))
-    beats = beats[(beats > before) & (beats < len(x) - after)]
-    shapes = np.median(x[beats[:, None] + np.arange(-before, after)], axis=0)
-    left = x - np.column_stack([placed(shape, before, beats, np.ones(len(beats)), len(x)) for shape in shapes.T])
-    unrest = np.sqrt(np.abs(ndimage.uniform_filter1d(left**2, round(FS), axis=0))) / (np.ptp(shapes, axis=0) + 1e-9)
-    found = []
-    for lead in range(2):
-        loud = unrest[:, lead] > np.maximum(2.5 * np.quantile(unrest[:, lead], 0.2), 0.08)
-        alone = loud & (unrest[:, lead] > 2 * unrest[:, 1 - lead]) & (scene.known > 0)
-        pieces = [left[run][:, lead] for run in ndimage.find_objects(ndimage.label(alone)[0])]
-        found += [p / p.std() * signal.windows.tukey(len(p), 0.2) for p in pieces if len(p) > 1.5 * FS]
-    return found

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -47,6 +48,18 @@ class Scene:
         x = (1 - share) * self.x[below] + share * self.x[below + 1]
         known = self.known[below] * (at < at[-1])
         return Scene(x, beats[inside], self.ventricular[inside], known, self.label[below], self.pure)
+
+    def looped(self, first: int, last: int, length: int) -> Scene:
+        """The cycles from the beat `first` to the beat `last`, repeated for `length` samples."""
+        before = 0.35 * np.diff(self.beats[first : last + 1]).min()
+        start, stop = (max(int(self.beats[k] - before), 0) for k in (first, last))
+        loop = self.x[start:stop] - np.linspace(self.x[start], self.x[stop], stop - start, endpoint=False)
+        turns, at = np.arange(length // len(loop) + 1), np.arange(length) % len(loop)
+        beats = (self.beats[first:last] - start + len(loop) * turns[:, None]).ravel()
+        ventricular, inside = np.tile(self.ventricular[first:last], len(turns)), beats < length
+        return Scene(
+            loop[at], beats[inside], ventricular[inside], self.known[start + at], self.label[start + at], self.pure
+        )
 
     def spliced(self, other: Scene, start: int, stop: int) -> Scene:
         """With `other` in its place from `start` to `stop`, joined with no step."""
@@ -100,6 +113,12 @@ def interrupted(rng: Generator, scene: Scene, other: Scene) -> Scene:
     return scene.spliced(other, int(start), int(later[0]) if len(later) else length)
 
 
+def complex_size(x: Floats, beats: Floats) -> Any:
+    """The median peak-to-peak size of the complexes, for each lead."""
+    near = np.clip(beats.astype(int)[:, None] + np.arange(-15, 16), 0, len(x) - 1)
+    return (np.median(np.ptp(x[near], axis=1), axis=0) if len(near) else 3 * x.std(axis=0)) + 1e-9
+
+
 def between(rng: Generator, low: float, high: float) -> float:
     """A number whose logarithm is uniform."""
     return float(low * (high / low) ** rng.random())
@@ -111,6 +130,11 @@ def sign(rng: Generator) -> float:
 
 def one_of(rng: Generator, items: list[_Item] | tuple[_Item, ...]) -> _Item:
     return items[rng.integers(len(items))]
+
+
+def by_share(rng: Generator, shares: Mapping[_Item, float]) -> _Item:
+    weights = np.array(list(shares.values()))
+    return list(shares)[rng.choice(len(weights), p=weights / weights.sum())]
 
 
 def band(x: Floats, low_hz: float, high_hz: float) -> Floats:
