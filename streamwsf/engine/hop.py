@@ -17,7 +17,7 @@ from streamwsf.engine.conditioning import faults, hum
 from streamwsf.engine.detection import detector
 from streamwsf.engine.output import LOCKED, NO_RHYTHM, UNLOCKED_QUALITY, WARMUP
 from streamwsf.engine.patient import pooling
-from streamwsf.engine.results import OUT_CONFIDENCE, OUT_DENOISED, OUT_ORDER, OUT_RATE
+from streamwsf.engine.results import OUT_CONFIDENCE, OUT_DENOISED, OUT_ORDER, OUT_RATE, OUT_UNCERTAINTY
 from streamwsf.engine.ridge import rate_tracking, spectrum
 from streamwsf.engine.runtime import recovery
 from streamwsf.engine.settings import MAX_COMPONENTS
@@ -273,6 +273,7 @@ def _restore(e: Engine, buffer: Floats, bands: Floats, out: Floats) -> None:
     scale = max(fit.power, trend.signal_power - trend.residual_power, 1e-150)  # the usual beat may be the small one
     learned = fit.cycle * fit.weight_squared / fit.weight**2 if locked else 0.0
     residual.restore(e.bank, s, ShapeSummary(locked, scale, fit.stale, learned), buffer, bands, out[OUT_DENOISED])
+    fill(out[OUT_UNCERTAINTY], 2.0 * math.sqrt(trend.residual_power))
 
 
 @kernel
@@ -312,7 +313,7 @@ def _finish(e: Engine, quality: float, buffer: Floats, out: Floats) -> bool:
     output.describe(s, buffer, state, quality, out)
     e.diverged = not recovery.output_is_stable(e, out)
     if e.diverged:
-        output.pass_through(s, buffer, out)
-    output.blank_faults(s, buffer, out)
+        output.pass_through(s, buffer, e.input.swing, out)
+    output.blank_faults(s, buffer, e.input.swing, out)
     e.diverged |= not recovery.state_is_stable(e)
     return not e.diverged

@@ -17,6 +17,7 @@ from streamwsf.engine.results import (
     OUT_QUALITY,
     OUT_RATE,
     OUT_STATE,
+    OUT_UNCERTAINTY,
     State,
 )
 from streamwsf.engine.stream import BASELINE, CLEAN, FAULT, MISSING, MODEL, OFFSET, VALID, Stream
@@ -37,29 +38,29 @@ def describe(s: Stream, buffer: Floats, state: float, quality: float, out: Float
 
 
 @kernel
-def pass_through(s: Stream, buffer: Floats, out: Floats) -> None:
-    """In place of a hop that cannot be trusted, the signal as it came."""
+def pass_through(s: Stream, buffer: Floats, swing: float, out: Floats) -> None:
+    """In place of a hop that cannot be trusted, the signal as it came. `swing` is the input's recent range."""
     level = mean(buffer[CLEAN])
     for i in range(s.hop):
         out[OUT_DENOISED, i], out[OUT_BASELINE, i] = buffer[CLEAN, s.out + i] - level, level + buffer[OFFSET, s.out + i]
-        _claim_nothing(out, i, NO_RHYTHM, 0.0)
+        _claim_nothing(out, i, NO_RHYTHM, 0.0, swing)
     for first in range(0, len(out) - OUT_MODEL, COMPONENT_ROWS):
         fill(out[first + OUT_PHASE], 0.0)
 
 
 @kernel
-def blank_faults(s: Stream, buffer: Floats, out: Floats) -> None:
+def blank_faults(s: Stream, buffer: Floats, swing: float, out: Floats) -> None:
     for i in range(s.hop):
         at = s.out + i
         if buffer[FAULT, at] != VALID:
             level = math.nan if buffer[FAULT, at] == MISSING else 0.0
             out[OUT_DENOISED, i], out[OUT_BASELINE, i] = level, level + buffer[CLEAN, at] + buffer[OFFSET, at]
-            _claim_nothing(out, i, NO_SIGNAL, level)
+            _claim_nothing(out, i, NO_SIGNAL, level, level + swing)
 
 
 @kernel
-def _claim_nothing(out: Floats, i: int, state: float, model: float) -> None:
-    out[OUT_STATE, i], out[OUT_QUALITY, i] = state, 0.0
+def _claim_nothing(out: Floats, i: int, state: float, model: float, uncertainty: float) -> None:
+    out[OUT_STATE, i], out[OUT_QUALITY, i], out[OUT_UNCERTAINTY, i] = state, 0.0, uncertainty
     for first in range(0, len(out) - OUT_MODEL, COMPONENT_ROWS):
         out[first + OUT_MODEL, i], out[first + OUT_RATE, i] = model, math.nan
         out[first + OUT_AMPLITUDE, i] = out[first + OUT_ORDER, i] = 0.0

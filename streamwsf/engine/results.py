@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Rows of a block's array. With several components, each then has the five rows from OUT_MODEL on for itself.
-OUT_DENOISED, OUT_BASELINE, OUT_QUALITY, OUT_STATE = range(4)
-OUT_CONFIDENCE, OUT_FRACTION, OUT_INTERVAL, OUT_USUAL = range(4, 8)  # of a beat; where there is none the first is 0
-OUT_MODEL, OUT_PHASE, OUT_AMPLITUDE, OUT_RATE, OUT_ORDER = range(8, 13)
-OUT_ROWS = 13
+OUT_DENOISED, OUT_UNCERTAINTY, OUT_BASELINE, OUT_QUALITY, OUT_STATE = range(5)
+OUT_CONFIDENCE, OUT_FRACTION, OUT_INTERVAL, OUT_USUAL = range(5, 9)  # of a beat; where there is none the first is 0
+OUT_MODEL, OUT_PHASE, OUT_AMPLITUDE, OUT_RATE, OUT_ORDER = range(9, 14)
+OUT_ROWS = 14
 COMPONENT_ROWS = 5
 _FIGURES = np.array([OUT_ORDER, OUT_RATE, OUT_QUALITY, OUT_STATE])
 
@@ -118,6 +118,11 @@ class Block(Component):
     def denoised(self) -> NDArray[np.float64]:
         """The signal without noise, hum or baseline, in the input's units. NaN where the input was not finite."""
         return self._row(OUT_DENOISED)
+
+    @property
+    def uncertainty(self) -> NDArray[np.float64]:
+        """The truth lies within ± this of `denoised` 95 % of the time. In the input's units, and NaN in a gap."""
+        return self._row(OUT_UNCERTAINTY)
 
     @property
     def baseline(self) -> NDArray[np.float64]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamwsf import Block, State
 
-FIELDS = ("denoised", "model", "baseline", "phase", "amplitude", "rate", "order", "quality", "state")
+FIELDS = ("denoised", "uncertainty", "model", "baseline", "phase", "amplitude", "rate", "order", "quality", "state")
 LOWEST_FS = {"ecg": 100, "ppg": 15, "resp": 5, "generic": 25}
 PROFILES = tuple(LOWEST_FS)
 CYCLE_HZ = {"ecg": 1.23, "ppg": 1.23, "resp": 0.27, "generic": 1.23}
@@ -70,7 +70,7 @@ def assert_same(one, other):
 
 def assert_well_formed(out, x):
     gap, locked = ~np.isfinite(x), out.state == State.LOCKED
-    for name in ("denoised", "model", "baseline"):
+    for name in ("denoised", "uncertainty", "model", "baseline"):
         np.testing.assert_array_equal(np.isnan(getattr(out, name)), gap, err_msg=name)
     for name in FIELDS:
         assert not np.isinf(getattr(out, name)).any(), name

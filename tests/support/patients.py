@@ -7,7 +7,7 @@ from scipy import signal
 
 from streamwsf import Denoiser, State
 
-FIELDS = ("denoised", "model", "baseline", "amplitude", "rate", "order", "quality", "state")
+FIELDS = ("denoised", "uncertainty", "model", "baseline", "amplitude", "rate", "order", "quality", "state")
 BEAT_FIELDS = ("sample", "interval_s", "usual", "confidence")
 
 # Each wave is a Gaussian: (seconds after the beat, width in seconds, height).
