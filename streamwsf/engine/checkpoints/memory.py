@@ -27,7 +27,7 @@ class Memory(NamedTuple):
     turns: Floats
     """For each shape, the samples in one turn of its phase. 0 if it is not in use."""
     cycles: Floats
-    """A row for each recent cycle: the time at which its phase is whole, its shape's row, and its size."""
+    """A row for each cycle: when its phase is whole, its shape's row, and its size. A smooth one's last lies ahead."""
     hum: Complexes
     """A row for each line of hum: its radians a sample, and its complex amplitude at time 0."""
     levels: Floats
@@ -49,9 +49,20 @@ def hum_lines(speeds: Floats, phases: Floats, amplitudes: Complexes, waiting: in
     return np.column_stack([speeds, amplitudes * np.exp(1j * (2 * np.pi * phases + speeds * waiting))]).astype(complex)
 
 
-def steady_cycles(slot: int, phase: float, turn: float, size: float, waiting: int) -> list[tuple[float, float, float]]:
-    """The last two cycles of a smooth component, whose phase is `phase` at the end of the last whole hop."""
-    return [(-waiting - (phase % 1 + back) * turn, slot, size) for back in (1, 0)]
+def smooth_cycles(
+    row: int, phases: Floats, frequency: float, size: float, hop: int, waiting: int
+) -> list[tuple[float, float, float]]:
+    """A smooth component's cycles, from its `phases` at the ends of the last hops. At each end they run on for a cycle.
+
+    `frequency` is the newest, in cycles a hop.
+    """
+    phases, times = np.maximum.accumulate(phases), hop * np.arange(1.0 - len(phases), 1.0) - waiting
+    mean = max((phases[-1] - phases[0]) / (len(phases) - 1), 0.5 * frequency)
+    phases, times = (
+        np.r_[phases[0] - 1, phases, phases[-1] + 1],
+        np.r_[times[0] - hop / mean, times, times[-1] + hop / frequency],
+    )
+    return [(time, row, size) for time in np.interp(np.arange(math.ceil(phases[0]), phases[-1]), phases, times)]
 
 
 def of(record: np.void, buffer: Floats, pending: Floats) -> Memory:
@@ -79,8 +90,8 @@ def of(record: np.void, buffer: Floats, pending: Floats) -> Memory:
         )
     for k in np.flatnonzero(record["tracks"]["locked"]).tolist():
         track, end = record["tracks"][k], s["ahead_hops"] + 1
-        cycles += steady_cycles(
-            k, track["phases"][end], s["hop"] / track["frequency"], track["amplitudes"][end], waiting
+        cycles += smooth_cycles(
+            k, track["phases"][: end + 1], track["frequency"], track["amplitudes"][end], s["hop"], waiting
         )
         phase = track["phases"][1] if k == shown else phase
     held = held_input(buffer[CLEAN] + buffer[OFFSET], buffer[FAULT] == MISSING, pending[:waiting], hum)

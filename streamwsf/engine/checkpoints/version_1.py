@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamwsf.engine.checkpoints.memory import Memory, held_input, hum_lines, steady_cycles
+from streamwsf.engine.checkpoints.memory import Memory, held_input, hum_lines, smooth_cycles
 
 _CLEAN, _OFFSET, _FAULT, _BASELINE = 0, 1, 2, 4
 _MISSING = 2.0
@@ -42,10 +42,9 @@ def memory(arrays: Mapping[str, NDArray[Any]]) -> Memory:
             if sure or (clear and field("profile.spiky")):
                 cycles.append((time - field("now") - waiting, slot if known else shown, gain))
     for k in np.flatnonzero(field("tracks.locked")):
-        end, turn = field("ahead_hops") + 1, field("hop") / field("tracks.frequency")[k]
-        cycles += steady_cycles(
-            int(k), field("tracks.phases")[k, end], turn, field("tracks.amplitudes")[k, end], waiting
-        )
+        end = field("ahead_hops") + 1
+        phases, frequency, sizes = (field(f"tracks.{name}")[k] for name in ("phases", "frequency", "amplitudes"))
+        cycles += smooth_cycles(int(k), phases[: end + 1], frequency, sizes[end], field("hop"), waiting)
         phase = field("tracks.phases")[k, 1] if k == shown else phase
     held = held_input(buffer[_CLEAN] + buffer[_OFFSET], buffer[_FAULT] == _MISSING, arrays["inbox"][:waiting], hum)
     levels = np.array([buffer[_BASELINE, 0] + buffer[_OFFSET, 0], field("bank.white"), phase])

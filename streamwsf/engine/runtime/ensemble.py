@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from streamwsf.dsp import records
 from streamwsf.dsp.jit import Floats, compiled
 from streamwsf.engine import hop, state
-from streamwsf.engine.checkpoints import checkpoint, memory
+from streamwsf.engine.checkpoints import checkpoint, memory, relocking
 from streamwsf.engine.checkpoints.checkpoint import Arrays
 from streamwsf.engine.checkpoints.memory import Memory
 from streamwsf.engine.patient import pooling
@@ -20,7 +20,7 @@ from streamwsf.engine.results import OUT_PHASE, WaveShape
 from streamwsf.engine.runtime import recovery, workspace
 from streamwsf.engine.settings import Plan
 from streamwsf.engine.shape import fitting
-from streamwsf.engine.state import Engine
+from streamwsf.engine.state import Blueprint, Engine
 
 CYCLE_POINTS = 256
 
@@ -28,8 +28,8 @@ CYCLE_POINTS = 256
 class Ensemble:
     """Samples come as a row for each engine, and output as each engine's rows."""
 
-    def __init__(self, plan: Plan, count: int) -> None:
-        self.plan, self.blueprint = plan, state.blueprint(plan)
+    def __init__(self, plan: Plan, count: int, blueprint: Blueprint | None = None) -> None:
+        self.plan, self.blueprint = plan, blueprint or state.blueprint(plan)
         self.taken = self.given = self.restarts = 0
         self.engines, self._buffers = self.blueprint.started(count)
         self.views = records.each(Engine, self.engines)
@@ -129,11 +129,13 @@ class Ensemble:
         self.taken, self.given = taken - length, self._due(taken - length)
         self.engines["stream"]["now"] = self.taken
         out = self.process(np.array([np.r_[np.full(length - len(past), np.nan), past] for past in pasts]))
-        for e, remembered, phase in zip(self.views, memories, out[:, OUT_PHASE], strict=True):
+        for e, remembered, buffer, phase in zip(self.views, memories, self._buffers, out[:, OUT_PHASE], strict=True):
             turns = round(remembered.levels[2] - phase[-1]) if len(phase) else 0
             e.synthesis.turns, e.synthesis.earlier_turns = e.synthesis.turns + turns, e.synthesis.earlier_turns + turns
             for track in e.tracks:
                 track.phases[:] += turns
+            if not self.plan.profile.anchored:
+                relocking.relock(e, remembered, buffer)
 
     def wave_shape(self, k: int) -> WaveShape:
         e = self.views[k]

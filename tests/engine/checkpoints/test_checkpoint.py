@@ -5,6 +5,7 @@ import pytest
 from contract import FIELDS, PROFILES, recording
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from patients import PULSE, beat_times, breathing, noisy, waves
 
 from streamwsf import Denoiser, InputError, State
 from streamwsf.engine.checkpoints.checkpoint import pack, unpack
@@ -26,6 +27,25 @@ def test_a_restored_engine_continues_bit_for_bit(profile, share, criterion, comp
             np.testing.assert_array_equal(getattr(got, name), getattr(expected, name), err_msg=name)
 
 
+def in_another_release(denoiser):
+    header, arrays = unpack(denoiser.to_bytes())
+    header.layout = "another"
+    return Denoiser.from_bytes(pack(header, {name: a for name, a in arrays.items() if name.startswith("memory")}))
+
+
+@pytest.mark.parametrize("cut_s", [77, 83, 90])
+def test_a_pulse_and_a_breath_that_vary_both_go_on_locked_in_another_release(cut_s):
+    beats = beat_times(lambda t: 70 + 5 * np.sin(t / 4), 110, spread=0.005)
+    x = noisy(waves(beats, PULSE, 50, 110) + 0.4 * breathing(50, 110))
+    original = Denoiser(50, "ppg", components=2)
+    original.process(x[: cut_s * 50])
+    got, expected = (engine.process(x[cut_s * 50 :]) for engine in (in_another_release(original), original))
+    for ours, theirs in zip(got.components, expected.components, strict=True):
+        assert np.isfinite(theirs.rate).all()
+        np.testing.assert_allclose(ours.rate, theirs.rate, rtol=0.15)
+    assert np.std(got.denoised - expected.denoised) < 0.2 * x.std()
+
+
 @pytest.mark.parametrize("profile", PROFILES)
 @pytest.mark.parametrize("share", [0.002, 0.1, 0.8])
 def test_a_release_with_another_layout_goes_on_from_the_same_samples_shapes_and_hum(profile, share):
@@ -33,9 +53,7 @@ def test_a_release_with_another_layout_goes_on_from_the_same_samples_shapes_and_
     x += 30 + 0.5 * np.sin(2 * np.pi * 50.1 * np.arange(len(x)) / 200)
     cut, original = round(share * len(x)), Denoiser(200, profile)
     original.process(x[:cut])
-    header, arrays = unpack(original.to_bytes())
-    header.layout = "another"
-    restored = Denoiser.from_bytes(pack(header, {name: a for name, a in arrays.items() if name.startswith("memory")}))
+    restored = in_another_release(original)
     expected, got = original.process(x[cut:]), restored.process(x[cut:])
     assert (got.start, len(got)) == (expected.start, len(expected))
     assert np.isfinite(got.denoised).all()
