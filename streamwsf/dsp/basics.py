@@ -37,6 +37,14 @@ def copy(target: Floats, source: Floats) -> None:
 
 
 @kernel
+def put(target: Floats, at: int, values: tuple[float, ...]) -> int:
+    """Write `values` from `target[at]` on, and return where they end."""
+    for i in range(len(values)):
+        target[at + i] = values[i]
+    return at + len(values)
+
+
+@kernel
 def slide(values: Floats, step: int) -> None:
     """Move `values` toward the start by `step`. The last `step` of them stay as they were."""
     copy(values, values[step:])

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from streamwsf.dsp.compiling import folder, progress
 
 Floats: TypeAlias = NDArray[np.float64]
+Singles: TypeAlias = NDArray[np.float32]
 Complexes: TypeAlias = NDArray[np.complex128]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

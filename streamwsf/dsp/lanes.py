@@ -6,8 +6,9 @@ the loop itself, so the hot ones are written with these:
     for i in range(0, len(out), LANES):
         store(out, i, 2.0 * load(x, i) + 1.0)
 
-Lanes past an array's end read as 0 and are not written. Arrays are contiguous rows of float64. A processor with
-narrower registers does each operation in pieces.
+Lanes past an array's end read as 0 and are not written. Arrays are contiguous rows of float64. `peek`, `poke`,
+`larger` and arithmetic also take rows of float32, sixteen at a time. A processor with narrower registers does each
+operation in pieces.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from numba.core.typing import templates
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 LANES = 8
+SINGLE_LANES = 16
 
 _INDEX = ir.IntType(64)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -29,17 +31,26 @@ _FLAGS = ("contract", "arcp", "nsz")
 
 
 class _Lanes(types.Type):
-    pass
+    def __init__(self, item: Any, vector: Any) -> None:
+        super().__init__(f"lanes of {item}")
+        self.item, self.vector = item, vector
 
 
-_lanes = _Lanes("lanes")
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_lanes, _singles = _Lanes(types.float64, _VECTOR), _Lanes(types.float32, ir.VectorType(ir.FloatType(), SINGLE_LANES))
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    empty = ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined)
+def _kind_of(kinds: Any) -> Any:
+    """The lanes among some arguments' types, or those that fit an array among them."""
+    return (
+        _singles if any(kind == _singles or getattr(kind, "dtype", None) == types.float32 for kind in kinds) else _lanes
+    )
+
+
+def _spread(builder: Any, value: Any, count: int = LANES) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
     first = builder.insert_element(empty, value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), count), None))
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any, **options: Any) -> Any:
@@ -48,11 +59,14 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any, **options: Any)
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
-    """Code for an operation on lanes, where a plain number stands for eight of itself."""
+    """Code for an operation on lanes, where a plain number stands for itself in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = _kind_of(signature.args)
         vectors = [
-            value if kind == _lanes else _spread(builder, context.cast(builder, value, kind, types.float64))
+            value
+            if kind == lanes
+            else _spread(builder, context.cast(builder, value, kind, lanes.item), lanes.vector.count)
             for kind, value in zip(signature.args, arguments, strict=True)
         ]
         return emit(builder, *vectors)
@@ -63,7 +77,7 @@ def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
 def _operator(instruction: str, *functions: Any) -> None:
     class Typing(templates.AbstractTemplate):
         def generic(self, arguments: Any, keywords: Any) -> Any:
-            return _lanes(*arguments) if _lanes in arguments else None
+            return _kind_of(arguments)(*arguments) if _kind_of(arguments) in arguments else None
 
     generate = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
     for function in functions:
@@ -78,16 +92,23 @@ _operator("fmul", operator.mul, operator.imul)
 _operator("fdiv", operator.truediv)
 
 
-def _place(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any, Any]:
-    """The address of an array's element, its alignment, and which lanes from there lie inside the array."""
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: Any) -> tuple[Any, Any]:
+    """The address of an array's element, and how many elements there are from it on."""
     kind = signature.args[0]
-    if kind.ndim != 1 or kind.dtype != types.float64 or kind.layout != "C":
-        raise TypeError(f"lanes need a contiguous row of float64, not {kind}")
+    if kind.ndim != 1 or kind.dtype != lanes.item or kind.layout != "C":
+        raise TypeError(f"lanes need a contiguous row of {lanes.item}, not {kind}")
     array = context.make_array(kind)(context, builder, arguments[0])
     start = context.cast(builder, arguments[1], signature.args[1], types.int64)
-    left = _spread(builder, builder.sub(array.nitems, start))
-    inside = builder.icmp_signed("<", ir.Constant(ir.VectorType(_INDEX, LANES), list(range(LANES))), left)
-    return builder.bitcast(builder.gep(array.data, [start]), _VECTOR.as_pointer()), ir.IntType(32)(8), inside
+    return builder.bitcast(builder.gep(array.data, [start]), lanes.vector.as_pointer()), builder.sub(
+        array.nitems, start
+    )
+
+
+def _place(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any, Any]:
+    """The address of an array's element, its alignment, and which lanes from there lie inside the array."""
+    address, left = _address(context, builder, signature, arguments, _lanes)
+    numbers = ir.Constant(ir.VectorType(_INDEX, LANES), list(range(LANES)))
+    return address, ir.IntType(32)(8), builder.icmp_signed("<", numbers, _spread(builder, left))
 
 
 def _whole_or_masked(
@@ -127,9 +148,9 @@ def peek(typing: Any, array: Any, start: Any) -> Any:
     """`load` without the check for the end, for rows that have room to spare there."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_place(context, builder, signature, arguments)[0], align=8)
+        return builder.load(_address(context, builder, signature, arguments, signature.return_type)[0], align=4)
 
-    return _lanes(array, start), generate
+    return _kind_of([array])(array, start), generate
 
 
 @intrinsic
@@ -152,9 +173,9 @@ def poke(typing: Any, array: Any, start: Any, values: Any) -> Any:
     """`store` without the check for the end."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _place(context, builder, signature, arguments)[0], align=8)
+        builder.store(arguments[2], _address(context, builder, signature, arguments, signature.args[2])[0], align=4)
 
-    return types.none(array, start, _lanes), generate
+    return types.none(array, start, _kind_of([array])), generate
 
 
 @intrinsic
@@ -197,7 +218,7 @@ def if_above(typing: Any, values: Any, limit: Any, then: Any, otherwise: Any) ->
 
 @intrinsic
 def larger(typing: Any, values: Any, others: Any) -> Any:
-    return _lanes(values, others), _lanewise(
+    return _kind_of([values])(values, others), _lanewise(
         lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b)
     )
 

@@ -1,4 +1,4 @@
-"""A small causal network, run a few frames at a time.
+"""A small causal network, run a few frames at a time in single precision.
 
     state = frame·W + b;   then for each layer:  state += [r(t − 2d), r(t − d), r(t)]·W + b,  where r = max(state, 0)
 
@@ -7,38 +7,39 @@ and the output is max(state, 0)·W + b. `training/network.py` states the same in
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from streamwsf.dsp.basics import copy
-from streamwsf.dsp.jit import Floats, kernel
-from streamwsf.dsp.lanes import LANES, larger, peek, poke
+from streamwsf.dsp.jit import Floats, Singles, kernel
+from streamwsf.dsp.lanes import SINGLE_LANES, larger, peek, poke
 from streamwsf.dsp.records import Record
 
 GROUP = 3
 """Frames that are run together, so that a weight is fetched once for all of them."""
-BLOCK = 2 * LANES
+MAX_INPUTS = 176
 MAX_WIDTH = 48
 MAX_LAYERS = 8
 MAX_PAST = 156
+"""Rows of `past`, in which each layer keeps a ring of its last inputs."""
 
 
 class Network(Record):
     inputs: int
     width: int
-    outputs: int  # rounded up to whole blocks
+    outputs: int  # rounded up to whole lanes
     layers: int
     dilations: Annotated[list[int], MAX_LAYERS]
-    length: int  # of its weights
+    first: int  # of its weights, in the row that all the networks share
     seen: int
-    past: Annotated[Floats, MAX_PAST, MAX_WIDTH]  # for each layer, a ring of its last inputs
-    state: Annotated[Floats, GROUP, MAX_WIDTH]
+    frames: Annotated[Singles, GROUP, MAX_INPUTS]
+    state: Annotated[Singles, GROUP, MAX_WIDTH]
 
 
 class Weights(NamedTuple):
-    values: Floats
+    values: Singles
     """In the order in which `run` reads them."""
     inputs: int
     width: int
@@ -48,51 +49,61 @@ class Weights(NamedTuple):
 
 def load(path: Path) -> Weights:
     with np.load(path, allow_pickle=False) as saved:
-        dilations, (inputs, width) = tuple(saved["dilations"].tolist()), saved["in"].shape
-        parts = []
-        for name, taps in (("in", 1), *((f"layer{k}", 3) for k in range(len(dilations))), ("out", 1)):
-            spare = (0, -len(saved[f"{name}_bias"]) % BLOCK)
-            bias, matrix = np.pad(saved[f"{name}_bias"], spare), np.pad(saved[name], ((0, 0), spare))
-            parts += [bias, matrix.reshape(taps, -1, len(bias) // BLOCK, BLOCK).transpose(0, 2, 1, 3).ravel()]
-    return Weights(np.concatenate(parts, dtype=np.float64), inputs, width, len(bias), dilations)
+        return arranged(saved, tuple(saved["dilations"].tolist()))
 
 
-def prepare(network: Network, weights: Weights) -> None:
-    if max(weights.width, weights.outputs) > MAX_WIDTH or sum(2 * d + GROUP for d in weights.dilations) > MAX_PAST:
+def arranged(arrays: Mapping[str, Any], dilations: tuple[int, ...]) -> Weights:
+    (inputs, width), parts = arrays["in"].shape, []
+    for name, taps in (("in", 1), *((f"layer{k}", 3) for k in range(len(dilations))), ("out", 1)):
+        spare = (0, -len(arrays[f"{name}_bias"]) % SINGLE_LANES)
+        bias, matrix = np.pad(arrays[f"{name}_bias"], spare), np.pad(arrays[name], ((0, 0), spare))
+        parts += [bias, matrix.reshape(taps, -1, len(bias) // SINGLE_LANES, SINGLE_LANES).transpose(0, 2, 1, 3).ravel()]
+    return Weights(np.concatenate(parts, dtype=np.float32), inputs, width, len(bias), dilations)
+
+
+def prepare(network: Network, weights: Weights, first: int) -> None:
+    past = sum(2 * dilation + GROUP for dilation in weights.dilations)
+    if weights.inputs > MAX_INPUTS or max(weights.width, weights.outputs) > MAX_WIDTH or past > MAX_PAST:
         raise ValueError("The network is larger than its record.")
+    if weights.inputs % 2:
+        raise ValueError("A network takes an even number of inputs.")
     network.inputs, network.width, network.outputs = weights.inputs, weights.width, weights.outputs
-    network.layers, network.length = len(weights.dilations), len(weights.values)
+    network.layers, network.first = len(weights.dilations), first
     network.dilations[: network.layers] = weights.dilations
 
 
 @kernel
-def run(network: Network, weights: Floats, frames: Floats, count: int) -> None:
-    """Take the first `count` of `GROUP` rows of `frames`, spoiling them. The outputs are left in `network.state`."""
-    state, width = network.state[:], network.width
-    at = _start(weights, 0, state, width)
-    at = _add_products(weights, at, frames, (0, 1, 2), network.inputs, state, width)
+def run(network: Network, weights: Singles, past: Singles, frames: Floats, count: int, out: Floats) -> None:
+    """Take `count` rows of `frames`, `GROUP` at most, and write as many rows of `out`."""
+    state, inputs, width = network.state[:], network.frames[:], network.width
+    for f in range(count):
+        for i in range(network.inputs):
+            inputs[f, i] = frames[f, i]
+    at = _start(weights, network.first, state, width)
+    at = _add_products(weights, at, inputs, (0, 1, 2), network.inputs, state, width)
     first = 0
     for layer in range(network.layers):
         dilation = network.dilations[layer]
         size = 2 * dilation + GROUP
-        ring, now = network.past[first : first + size], network.seen % size
+        ring, now = past[first : first + size], network.seen % size
         for f in range(GROUP):
-            for i in range(0, width, LANES):
+            for i in range(0, width, SINGLE_LANES):
                 poke(ring[_wrapped(now + f, size)], i, larger(peek(state[f], i), 0.0))
                 poke(state[f], i, peek(state[f], i) + peek(weights, at + i))
         at += width
         for tap in range(3):
             row = _wrapped(now + GROUP + tap * dilation, size)
-            at = _add_products(
-                weights, at, ring, (row, _wrapped(row + 1, size), _wrapped(row + 2, size)), width, state, width
-            )
+            rows = row, _wrapped(row + 1, size), _wrapped(row + 2, size)
+            at = _add_products(weights, at, ring, rows, width, state, width)
         first += size
     for f in range(GROUP):
-        for i in range(0, width, LANES):
-            poke(frames[f], i, larger(peek(state[f], i), 0.0))
-    _add_products(
-        weights, _start(weights, at, state, network.outputs), frames, (0, 1, 2), width, state, network.outputs
-    )
+        for i in range(0, width, SINGLE_LANES):
+            poke(inputs[f], i, larger(peek(state[f], i), 0.0))
+    at = _start(weights, at, state, network.outputs)
+    _add_products(weights, at, inputs, (0, 1, 2), width, state, network.outputs)
+    for f in range(count):
+        for i in range(network.outputs):
+            out[f, i] = state[f, i]
     network.seen += count
 
 
@@ -102,28 +113,32 @@ def _wrapped(row: int, size: int) -> int:
 
 
 @kernel
-def _start(weights: Floats, at: int, state: Floats, width: int) -> int:
+def _start(weights: Singles, at: int, state: Singles, width: int) -> int:
     for f in range(GROUP):
-        copy(state[f], weights[at : at + width])
+        for i in range(0, width, SINGLE_LANES):
+            poke(state[f], i, peek(weights, at + i))
     return at + width
 
 
 @kernel
 def _add_products(
-    weights: Floats, at: int, source: Floats, rows: tuple[int, int, int], inputs: int, state: Floats, width: int
+    weights: Singles, at: int, source: Singles, rows: tuple[int, int, int], inputs: int, state: Singles, width: int
 ) -> int:
-    """Add three rows of `source`, times the matrix that begins at `at`, to `state`. Returns where the matrix ends."""
+    """Add three rows of `source`, times the matrix that begins at `at`, to `state`. Returns where the matrix ends.
+
+    `inputs` is even. Even and odd inputs have sums of their own, which hides the latency of each addition.
+    """
     a, b, c = source[rows[0], :inputs], source[rows[1], :inputs], source[rows[2], :inputs]
-    for low in range(0, width, BLOCK):
-        high = low + LANES
-        a0, a1, b0, b1 = peek(state[0], low), peek(state[0], high), peek(state[1], low), peek(state[1], high)
-        c0, c1 = peek(state[2], low), peek(state[2], high)
-        for i in range(inputs):
-            w0, w1 = peek(weights, at + BLOCK * i), peek(weights, at + BLOCK * i + LANES)
-            a0, a1, b0, b1 = a0 + a[i] * w0, a1 + a[i] * w1, b0 + b[i] * w0, b1 + b[i] * w1
-            c0, c1 = c0 + c[i] * w0, c1 + c[i] * w1
-        for f, (left, right) in enumerate(((a0, a1), (b0, b1), (c0, c1))):
-            poke(state[f], low, left)
-            poke(state[f], high, right)
-        at += BLOCK * inputs
+    for low in range(0, width, SINGLE_LANES):
+        matrix = weights[at : at + SINGLE_LANES * inputs]
+        a0, b0, c0 = peek(state[0], low), peek(state[1], low), peek(state[2], low)
+        a1 = b1 = c1 = a0 - a0
+        for pair in range(inputs >> 1):
+            i = 2 * pair
+            w0, w1 = peek(matrix, SINGLE_LANES * i), peek(matrix, SINGLE_LANES * (i + 1))
+            a0, b0, c0 = a0 + a[i] * w0, b0 + b[i] * w0, c0 + c[i] * w0
+            a1, b1, c1 = a1 + a[i + 1] * w1, b1 + b[i + 1] * w1, c1 + c[i + 1] * w1
+        for f, total in enumerate((a0 + a1, b0 + b1, c0 + c1)):
+            poke(state[f], low, total)
+        at += SINGLE_LANES * inputs
     return at

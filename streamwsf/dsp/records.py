@@ -17,7 +17,7 @@ from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type
 import numpy as np
 from numpy.typing import NDArray
 
-from streamwsf.dsp.jit import Floats
+from streamwsf.dsp.jit import Floats, Singles
 from streamwsf.dsp.lanes import LANES
 
 _Kind = TypeVar("_Kind")
@@ -37,7 +37,8 @@ def layout(kind: Any) -> np.dtype[Any]:
         return np.dtype((np.float64, len(get_args(kind))))
     if get_origin(kind) is Annotated:
         array, *shape = get_args(kind)
-        return np.dtype((layout(get_args(array)[0] if get_origin(array) is list else float), tuple(shape)))
+        item = layout(get_args(array)[0]) if get_origin(array) is list else np.float32 if array == Singles else float
+        return np.dtype((item, tuple(shape)))
     fields = get_type_hints(kind, include_extras=True)
     return np.dtype([(name, layout(member)) for name, member in fields.items()], align=True)
 

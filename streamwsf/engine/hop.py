@@ -8,9 +8,9 @@ from __future__ import annotations
 import math
 
 from streamwsf.dsp.basics import copy, fill, slide
-from streamwsf.dsp.jit import Floats, kernel
+from streamwsf.dsp.jit import Floats, Singles, kernel
 from streamwsf.engine import output
-from streamwsf.engine.beats import deciding, matching, peaks, rhythm, templates
+from streamwsf.engine.beats import candidates, decider, matching, peaks, rhythm, templates, wave_rules
 from streamwsf.engine.beats.peaks import DOWN, EITHER, UP
 from streamwsf.engine.beats.sequence import Beat, beat_at
 from streamwsf.engine.conditioning import faults, hum
@@ -25,14 +25,13 @@ from streamwsf.engine.shape import components, cycles
 from streamwsf.engine.shape.cycles import Cycles
 from streamwsf.engine.shape.fitting import Scratch
 from streamwsf.engine.state import Engine
-from streamwsf.engine.stream import BEAT_PROBABILITY, BUFFER_ROWS, CLEAN, FAULT, NOISY, Stream, time_at
-from streamwsf.engine.trace import baseline, gate, residual
-from streamwsf.engine.trace.gate import Usual
+from streamwsf.engine.stream import BUFFER_ROWS, CLEAN, FAULT, Stream, time_at
+from streamwsf.engine.trace import baseline, gate, recall, residual, uncertainty
+from streamwsf.engine.trace.gate_features import Context
 from streamwsf.engine.trace.noise import ShapeSummary
 
 WARMUP_LOSSES = 4.0  # a signal with no lock after this many times `lost_s` has no rhythm
 NOISE_COST = 0.6  # the probability that a trace too noisy to read is wrong even so
-FIBRILLATION_SUSPECTED = -2.0  # log-odds
 ON_TIME = 0.2  # share of the period within which a beat is expected
 LONG_AGO = 1e6  # periods before the first beat; finite, as all state must be
 
@@ -45,7 +44,7 @@ def run_anchored(
     pending: Floats,
     pairs: Floats,
     cosines: Floats,
-    weights: Floats,
+    weights: Singles,
     work: Floats,
     bands: Floats,
     hop_out: Floats,
@@ -68,11 +67,13 @@ def run_anchored(
             pooling.pool(engines, pairs, work)
         for k in range(len(engines)):
             e, buffer = engines[k], buffers[k]
-            _find_beats(e, buffer, work)
+            _find_beats(e, buffer, weights, work)
             _draw_beats(e, buffer, scratches[0], work, hop_out)
             _restore(e, buffer, bands, hop_out)
             if s.profile.gated:
                 _gate(e, buffer, weights, bands, work, hop_out)
+            else:
+                _plain_uncertainty(e, e.detector.noise, hop_out)
             quality = _quality(e)
             if s.profile.rate_from_ridge:
                 quality = _rate_from_ridge(e, quality, work, hop_out)
@@ -90,7 +91,7 @@ def run_smooth(
     pending: Floats,
     pairs: Floats,
     cosines: Floats,
-    weights: Floats,
+    weights: Singles,
     work: Floats,
     bands: Floats,
     hop_out: Floats,
@@ -108,6 +109,7 @@ def run_smooth(
             _condition(e, buffer, pending[k], work)
             _follow_components(e, buffer, cosines, scratches[0], work, hop_out)
             _restore(e, buffer, bands, hop_out)
+            _plain_uncertainty(e, 1.0 - _explained(e), hop_out)
             stable &= _finish(e, UNLOCKED_QUALITY + (1.0 - UNLOCKED_QUALITY) * _explained(e), buffer, hop_out)
             given = output.give(s, hop_out, out[k], written)
         written += given
@@ -137,17 +139,17 @@ def _condition(e: Engine, buffer: Floats, samples: Floats, work: Floats) -> None
 
 
 @kernel
-def _detect(e: Engine, buffer: Floats, cosines: Floats, weights: Floats, work: Floats) -> None:
+def _detect(e: Engine, buffer: Floats, cosines: Floats, weights: Singles, work: Floats) -> None:
     s = e.stream
     newest, rectified = buffer[CLEAN, s.length - s.hop :], work[0, : s.hop]
     matching.take_hop(e.matcher, s, buffer[CLEAN], e.bank.white, rectified)
     spectrum.feed(e.spectra[0], e.grid, s, rectified if s.profile.has_qrs else newest)
     spectrum.track(e.spectra[0], e.grid, s, cosines, work)
-    detector.detect(e.detector, s.profile.has_qrs, weights, newest)
+    detector.detect(e.detector, s.profile.has_qrs, weights, newest, work)
 
 
 @kernel
-def _find_beats(e: Engine, buffer: Floats, work: Floats) -> None:
+def _find_beats(e: Engine, buffer: Floats, weights: Singles, work: Floats) -> None:
     s, d, r = e.stream, e.detector, e.rhythm
     support = spectrum.size_at(e.spectra[0], e.grid, r.rate / 60.0)
     rhythm.observe(r, s, e.spectra[0].ridge_hz, support, d.pooled.noise, buffer[FAULT])
@@ -155,7 +157,7 @@ def _find_beats(e: Engine, buffer: Floats, work: Floats) -> None:
     if detector.choose_fiducial(d, s.profile.has_qrs, r.period, r.locked, paused):
         templates.forget(e.templates)
         rhythm.unlock(r, e.sequence)
-    _decide_candidates(e, buffer, work)
+    _decide_candidates(e, buffer, weights, work)
     fibrillating = s.profile.has_qrs and d.pooled.fibrillation > 0.0
     possible = e.templates.main >= 0 and not fibrillating and not faults.interrupted(e.input, s)
     possible &= not rate_tracking.contradicts(e.rate_tracker, r.rate)
@@ -163,18 +165,19 @@ def _find_beats(e: Engine, buffer: Floats, work: Floats) -> None:
 
 
 @kernel
-def _decide_candidates(e: Engine, buffer: Floats, work: Floats) -> None:
+def _decide_candidates(e: Engine, buffer: Floats, weights: Singles, work: Floats) -> None:
     """Decide afresh on each of the detector's candidates that is not yet settled."""
     s, d, sequence = e.stream, e.detector, e.sequence
-    sequence.count, deadline = sequence.settled, deciding.deadline(d, s)
+    sequence.count, deadline = sequence.settled, candidates.deadline(d, s)
     horizon = max(matching.reach(e.matcher, s.now) + s.profile.anchor_before_s * s.fs, deadline)
     frame = detector.next_candidate(d, d.undecided)
     while frame < detector.newest(d) and detector.time_of(d, s.now, frame) <= horizon:
         beat, final = beat_at(sequence, sequence.count), detector.time_of(d, s.now, frame) <= deadline
         _measure(e, frame, beat, work)
         flat = beat.seen > s.now - e.input.run + s.hop  # so only other leads can have shown it
-        if not flat and deciding.possible(beat, sequence, s, buffer[FAULT]):
-            if deciding.decide(beat, sequence, e.templates, e.rhythm, s):
+        if not flat and candidates.possible(beat, sequence, s, buffer[FAULT]):
+            if _accepted(e, beat, final, weights, work):
+                beat.drawn = e.rhythm.locked and templates.established(e.templates, beat)
                 sequence.count += 1
                 rhythm.link(e.rhythm, sequence, s)
                 if final:
@@ -191,12 +194,22 @@ def _decide_candidates(e: Engine, buffer: Floats, work: Floats) -> None:
 
 
 @kernel
+def _accepted(e: Engine, beat: Beat, final: bool, weights: Singles, work: Floats) -> bool:
+    s, sequence = e.stream, e.sequence
+    if not s.profile.has_qrs:
+        return wave_rules.decide(beat, sequence, e.templates, e.rhythm, s)
+    features = decider.features_of(beat, beat_at(sequence, sequence.count - 1), e.templates, e.rhythm, s)
+    return decider.decide(e.decider, weights, beat, features, final, work)
+
+
+@kernel
 def _measure(e: Engine, frame: int, beat: Beat, work: Floats) -> None:
     """Fill `beat` with what the detector, the STFT and the templates show of the candidate at `frame`."""
     s, d, r, sequence = e.stream, e.detector, e.rhythm, e.sequence
     beat.seen = detector.time_of(d, s.now, detector.middle(d, frame))
     beat.detected, beat.detected_alone, beat.ventricular = detector.log_odds_at(d, s.profile.has_qrs, frame)
-    beat.noise, beat.pooled = d.pooled.noise, d.pooled.others > 0
+    beat.noise, beat.noise_alone, beat.pooled = d.pooled.noise, d.noise, d.pooled.others > 0
+    beat.fibrillation = d.pooled.fibrillation
     since = beat.seen - beat_at(sequence, sequence.count - 1).seen
     beat.periods = since / r.period if sequence.count else LONG_AGO
     beat.ridge_hz, beat.support = e.spectra[0].ridge_hz, spectrum.size_at(e.spectra[0], e.grid, s.fs / since)
@@ -272,18 +285,37 @@ def _restore(e: Engine, buffer: Floats, bands: Floats, out: Floats) -> None:
     baseline.measure_power(trend, s, buffer)
     scale = max(fit.power, trend.signal_power - trend.residual_power, 1e-150)  # the usual beat may be the small one
     learned = fit.cycle * fit.weight_squared / fit.weight**2 if locked else 0.0
-    residual.restore(e.bank, s, ShapeSummary(locked, scale, fit.stale, learned), buffer, bands, out[OUT_DENOISED])
-    fill(out[OUT_UNCERTAINTY], 2.0 * math.sqrt(trend.residual_power))
+    residual.restore(
+        e.bank,
+        s,
+        ShapeSummary(locked, scale, fit.stale, learned),
+        buffer,
+        bands,
+        out[OUT_DENOISED],
+        out[OUT_UNCERTAINTY],
+    )
 
 
 @kernel
-def _gate(e: Engine, buffer: Floats, weights: Floats, bands: Floats, work: Floats, out: Floats) -> None:
-    s, d, r, fit = e.stream, e.detector, e.rhythm, e.fits[e.locked_fit]
-    detector.write_probabilities(d, s, buffer[BEAT_PROBABILITY], buffer[NOISY])
-    known = e.locked_fit >= 0 and d.pooled.fibrillation < FIBRILLATION_SUSPECTED and fit.power > 0.0
-    heart = Usual(known, math.sqrt(fit.power), e.peaks.sides[e.locked_fit], fit.stale, r.period, r.irregularity)
-    gate.decide(e.gate, s, weights[d.network.length :], heart, e.sequence, e.bank, buffer, bands, work)
-    gate.apply(e.gate, s, bands[residual.FIRST_PART :], out[OUT_DENOISED])
+def _plain_uncertainty(e: Engine, noisy: float, out: Floats) -> None:
+    uncertainty.estimate(
+        e.error, e.stream, noisy if e.locked_fit >= 0 else 1.0, out[OUT_DENOISED], out[OUT_UNCERTAINTY]
+    )
+
+
+@kernel
+def _gate(e: Engine, buffer: Floats, weights: Singles, bands: Floats, work: Floats, out: Floats) -> None:
+    s, d, fit, trend = e.stream, e.detector, e.fits[e.locked_fit], e.trend
+    locked = e.locked_fit >= 0 and fit.power > 0.0
+    detector.write_probabilities(d, s, buffer)
+    recall.update(e.recall, s, e.sequence, e.templates.main if locked else -1, trend.signal_power, buffer)
+    residual.add_terms(e.bank, s, buffer, bands)
+    # With no shape to go by, the signal's own level and first movement set the scale and the sign.
+    scale = math.sqrt(fit.power if locked else max(trend.signal_power, 1e-200))
+    sign = e.peaks.sides[e.locked_fit] if locked and e.peaks.sides[e.locked_fit] else d.extractor.polarity
+    heart = Context(e.sequence, e.templates, e.rhythm, e.bank, e.recall, d.pooled, fit, s, locked, scale, sign)
+    gate.decide(e.gate, weights, heart, buffer, bands, work)
+    gate.apply(e.gate, s, bands[residual.FIRST_TERM :], out[OUT_DENOISED], out[OUT_UNCERTAINTY])
 
 
 @kernel

@@ -4,14 +4,35 @@ from __future__ import annotations
 
 import functools
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from streamwsf.dsp import network
-from streamwsf.dsp.jit import Floats
+from streamwsf.dsp.jit import Singles
+from streamwsf.dsp.network import Weights
 from streamwsf.dsp.records import aligned_rows
 
-GATE = "gate"  # a detector has the name of its profile
+DECIDER, GATE = "decider", "gate"  # a detector has the name of its profile
+
+
+class Networks(NamedTuple):
+    """An anchored profile has a detector. Only an ECG has the other two."""
+
+    detector: Weights | None = None
+    decider: Weights | None = None
+    gate: Weights | None = None
+
+    def firsts(self) -> list[int]:
+        """Where each begins in `row`."""
+        return [sum(len(weights.values) for weights in self[:k] if weights) for k in range(len(self))]
+
+    def row(self) -> Singles:
+        """All their weights in one row, which starts on a cache line."""
+        flat = np.concatenate([[], *(weights.values for weights in self if weights)])
+        row: Singles = aligned_rows(1, len(flat) // 2)[0].view(np.float32)
+        row[: len(flat)] = flat
+        return row
 
 
 def path(name: str) -> Path:
@@ -19,14 +40,13 @@ def path(name: str) -> Path:
 
 
 @functools.cache
-def weights(name: str) -> network.Weights:
+def weights(name: str) -> Weights:
     return network.load(path(name))
 
 
 @functools.cache
-def joined(detector: str, gated: bool) -> Floats:
-    """A profile's weights in one row that starts on a cache line: the detector's, and then the gate's."""
-    flat = np.concatenate([weights(name).values for name in (detector, GATE)[: 1 + gated]])
-    row: Floats = aligned_rows(1, len(flat))[0]
-    row[: len(flat)] = flat
-    return row
+def shipped(detector: str | None) -> tuple[Networks, Singles]:
+    """A profile's networks and their row. All its engines share the row, so that it stays in the processor's cache."""
+    names = (detector, DECIDER, GATE) if detector == "ecg" else (detector,) if detector else ()
+    networks = Networks(*map(weights, names))
+    return networks, networks.row()

@@ -49,15 +49,13 @@ class Profile:
     detector_above_hz: tuple[float, float] = (0.0, 0.0)
     """The input has two bands, each above one of these. Its weights depend on them."""
     beat_bias: float = 0.0
-    """Log-odds added to the detector's, which loses some by not knowing just where on a broad crest the peak is."""
-    per_match_llr: float = 0.0
-    """Log-odds for each unit of a template's log-likelihood ratio. None for a smooth wave, which motion fits too."""
+    """For a wave: log-odds added to the detector's, which loses some by not knowing just where a broad crest peaks."""
     early_by_ridge: float = 0.0
-    """Log-odds against a candidate at half the ridge's period: a T wave, a dicrotic wave or a second harmonic."""
+    """Log-odds against a wave at half the ridge's period: a dicrotic wave or a second harmonic."""
     small: float = 0.0
-    """Log-odds against a candidate far smaller than the usual beat and unlike it: a P wave or a ripple."""
+    """Log-odds against a wave far smaller than the usual one and unlike it: a ripple."""
     large: float = 0.0
-    """And against one that is far larger. A pulse never is, as an ectopic complex or a sigh may be."""
+    """And against one that is far larger. A pulse never is, as a sigh may be."""
     remembers_s: float = 1.0
     """How long after the last usual beat its size still counts."""
     match_edges_hz: tuple[float, float, float, float] = (1.0, 2.0, 3.0, 4.0)
@@ -93,6 +91,10 @@ class Profile:
     """How readily the baseline's cut-off rises with wander. Pulses and breaths have slow changes of their own."""
     quiet_share: float = 0.35
     """The quantile of a band's power that is taken for its noise."""
+    wiener_error: float = 1.0
+    """With no gate: the error's variance under white noise, over what the Wiener gains predict."""
+    doubt: tuple[float, float] = (0.3, 1.0)
+    """And the share of the kept residual's power that counts as error: on a clean signal, and on a noisy one."""
     steady_excess: float = 0.5
     """How much of a band's lasting excess over white noise is expected at any moment."""
 
@@ -139,10 +141,6 @@ ECG = Profile(
     flat_s=2.5,
     lost_s=3.0,
     has_qrs=True,
-    beat_bias=0.2,
-    per_match_llr=0.07,
-    early_by_ridge=3.5,
-    small=4.0,
     remembers_s=60.0,
     detector_hz=120.0,
     detector_above_hz=(1.0, 8.0),

@@ -10,11 +10,12 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamwsf.dsp import records
-from streamwsf.dsp.jit import Floats
+from streamwsf.dsp import network, records
+from streamwsf.dsp.jit import Floats, Singles
 from streamwsf.dsp.records import Record
 from streamwsf.engine import learned, stream
 from streamwsf.engine.beats import matching, rhythm
+from streamwsf.engine.beats.decider import Decider
 from streamwsf.engine.beats.matching import Matcher
 from streamwsf.engine.beats.peaks import Peaks
 from streamwsf.engine.beats.rhythm import Rhythm
@@ -25,6 +26,7 @@ from streamwsf.engine.conditioning.faults import Input
 from streamwsf.engine.conditioning.hum import Hum
 from streamwsf.engine.detection import detector
 from streamwsf.engine.detection.detector import Detector
+from streamwsf.engine.learned import Networks
 from streamwsf.engine.ridge import rate_tracking, spectrum
 from streamwsf.engine.ridge.rate_tracking import RateTracker
 from streamwsf.engine.ridge.spectrum import Grid, Spectrum
@@ -37,6 +39,8 @@ from streamwsf.engine.trace import baseline, gate, noise
 from streamwsf.engine.trace.baseline import Trend
 from streamwsf.engine.trace.gate import Gate
 from streamwsf.engine.trace.noise import Bank
+from streamwsf.engine.trace.recall import Recall
+from streamwsf.engine.trace.uncertainty import Error
 
 
 class Engine(Record):
@@ -48,6 +52,7 @@ class Engine(Record):
     detector: Detector
     matcher: Matcher
     templates: Templates
+    decider: Decider
     sequence: BeatSequence
     rhythm: Rhythm
     rate_tracker: RateTracker
@@ -57,7 +62,9 @@ class Engine(Record):
     fits: Annotated[list[Fit], MAX_SHAPES]
     trend: Trend
     bank: Bank
+    recall: Recall
     gate: Gate
+    error: Error
     locked_fit: int  # the fit that the output describes; −1 unless locked
     rate_from_ridge: bool  # no cycle is drawn, and the rate is the ridge's
     warming: bool
@@ -69,8 +76,7 @@ class Blueprint(NamedTuple):
 
     fresh: NDArray[np.void]
     cosines: Floats
-    weights: Floats
-    """The detector's, and then the gate's."""
+    weights: Singles
     layout: str
     """The same for two engines only if one can go on from a copy of the other's state."""
 
@@ -84,22 +90,29 @@ class Blueprint(NamedTuple):
 
 @functools.lru_cache(maxsize=16)
 def blueprint(plan: Plan) -> Blueprint:
-    """Kept, because a service may have to start a hundred engines within one hop."""
+    """With the weights that ship. It is kept, because a service may have to start a hundred engines within one hop."""
+    return designed(plan, *learned.shipped(plan.name if plan.profile.anchored else None))
+
+
+def designed(plan: Plan, networks: Networks, weights: Singles) -> Blueprint:
+    """`weights` is the row of the `networks`."""
     engines = records.blank(Engine)
     e = records.opened(Engine, engines)
-    s, weights = e.stream, np.zeros(0)
+    s = e.stream
     stream.prepare(s, plan)
     faults.prepare(e.input, s)
     hum.prepare(e.hum, s, plan.mains_hz)
     spectrum.prepare(e.spectra, e.grid, s)
     if plan.profile.anchored:
-        weights = learned.joined(plan.name, plan.profile.gated)
-        detector.prepare(e.detector, s, learned.weights(plan.name))
+        owners = e.detector.network, e.decider.network, e.gate.network
+        for owner, part, first in zip(owners, networks, networks.firsts(), strict=True):
+            if part:
+                network.prepare(owner, part, first)
+        detector.prepare(e.detector, s)
         matching.prepare(e.matcher, s)
         rhythm.prepare(e.rhythm, s)
         rate_tracking.prepare(e.rate_tracker)
-    if plan.profile.gated:
-        gate.prepare(e.gate, s, learned.weights(learned.GATE))
+        gate.prepare(e.gate, s)
     baseline.prepare(e.trend, s)
     noise.prepare(e.bank, s)
     e.templates.main, e.locked_fit, e.warming = -1, -1, True

@@ -20,9 +20,12 @@ FAULT = 2
 MODEL = 3
 BASELINE = 4
 MODELLED = 5  # 1 where a drawn cycle accounts for the signal, else 0
-BEAT_PROBABILITY = 6  # the detector's probability of a beat
-NOISY = 7  # and of the signal being too noisy to read
-BUFFER_ROWS = 8
+BEAT_PROBABILITY = 6  # by the detector
+VENTRICULAR_PROBABILITY = 7  # of a beat that is ventricular
+NOISY = 8  # and of the signal being too noisy to read
+FAST_RECALL = 9  # the mean residual of the last few beats, at this place in the cycle
+SLOW_RECALL = 10  # the same over more beats
+BUFFER_ROWS = 11
 
 # Values in the row FAULT.
 VALID, STUCK, MISSING = 0.0, 1.0, 2.0

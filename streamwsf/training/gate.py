@@ -1,4 +1,4 @@
-"""Fits the gate, on what the engine with today's ECG detector leaves of noisy scenes."""
+"""Fits the gate, on what the engine with today's ECG detector and decider makes of noisy scenes."""
 
 from __future__ import annotations
 
@@ -12,11 +12,14 @@ import numpy as np
 from numpy.random import Generator
 
 from streamwsf.engine import learned
-from streamwsf.engine.trace.gate import FEATURES, FRAME_HZ
-from streamwsf.engine.trace.residual import PARTS
-from streamwsf.training import labelling, network, pairs
-from streamwsf.training.ecg import Hearts
-from streamwsf.training.pairs import PIECE_S, RATES, Piece
+from streamwsf.engine.trace.gate import BY_RESIDUAL, BY_SHAPE, FAST_SHARE, MOST_EXPONENT, OUTPUTS, RECALL, SHRINK
+from streamwsf.engine.trace.gate_features import FEATURES, FRAME_HZ, POINTS
+from streamwsf.engine.trace.guard import FIRST_BAND
+from streamwsf.engine.trace.residual import BANDS
+from streamwsf.training import gate_examples, network
+from streamwsf.training.gate_examples import Piece
+from streamwsf.training.patients import Patients
+from streamwsf.training.running import Engines
 
 log = logging.getLogger(__name__)
 
@@ -24,51 +27,94 @@ DILATIONS = (1, 2, 4, 8, 16, 32)
 WIDTH = 48
 STEPS = 24_000
 BATCH = 8
-STEPS_A_SCENE = 3
+AT_RISK = 1  # of a batch's pieces are drawn from the few with a ventricular beat that the guard misses
+STEPS_A_SCENE = 6
 REPORTS = 10
-MIX = {"em": 6, "ma": 4, "bw": 0.7, "ward": 2.5, "White": 0.5, "Band": 1, "Pops": 1.5, "Jolts": 2, "Tremor": 0.7}
-# Mostly recordings: a made-up heart repeats exactly, so nothing is lost by shutting the gate on it.
-SHARES = {"mitdb": 45, "qtdb": 22, "ludb": 13, "drawn": 9, "cut": 11}
+
+POINTS_HZ = POINTS * FRAME_HZ
+SLOW_HZ, SLOW_SHARE = 0.67, 0.15  # the truth's level is not known, so a slower error counts only by this share
 NEGLIGIBLE = 1e-3  # share of the signal's power below which an error no longer matters
-SHRUNKEN, ERASURE = 0.8, 120.0  # a complex under this share of its size costs this much, times the shortfall squared
+COMPLEX_S, BEAT_S = (-0.06, 0.06), (-0.1, 0.35)
+# A beat is bent by as much as its error exceeds the input's. The price is for each such beat, over its own RMS.
+BENT_SLACK, BENT_PRICE, VENTRICULAR_BENT_PRICE = 0.03, 0.1, 2.0
+# A complex is shrunken by as much as it falls short of this share of its size. The price is for the square of that.
+SHRUNKEN, SHRUNKEN_PRICE, VENTRICULAR_SHRUNKEN_PRICE = 0.8, 6.0, 20.0
+COVERAGE, COVERAGE_WEIGHT = 0.975, 2.0  # above the 95 % that is promised, as new patients and new noise fare worse
+
+
+def _at_points(values: Any) -> Any:
+    """From a value at each frame, straight lines through each frame's points."""
+    share = (np.arange(POINTS, dtype=np.float32) / POINTS)[:, None]
+    between = values[:, :-1, None] + share * (values[:, 1:, None] - values[:, :-1, None])
+    return between.reshape(len(values), -1, values.shape[-1])
+
+
+def trace(outputs: Any, p: Piece) -> tuple[Any, Any]:
+    """The output and its error band, as `engine/trace/gate.py` makes them."""
+    free = (1 - p.guard[..., None]) * (1 - p.beat_guard[..., None] * (np.arange(BANDS + 1) >= FIRST_BAND))
+    shut = free * jax.nn.sigmoid(-outputs[..., : BANDS + 1])
+    shrink, recall, fast = (jax.nn.sigmoid(outputs[..., k, None]) for k in (SHRINK, RECALL, FAST_SHARE))
+    shares = (-shrink, recall * fast, recall * (1 - fast))
+    weights = jnp.concatenate([1 - shut, *(shut[..., :BANDS] * share for share in shares)], axis=-1)
+    by_shape, by_residual = (
+        jnp.exp(jnp.clip(outputs[..., k], -MOST_EXPONENT, MOST_EXPONENT)) for k in (BY_SHAPE, BY_RESIDUAL)
+    )
+    uncertainty = p.scale * (by_shape + by_residual * p.residual)
+    return p.model + (_at_points(weights) * p.terms).sum(axis=-1), _at_points(uncertainty[..., None])[..., 0]
+
+
+def _fast_part(x: Any) -> Any:
+    """Through a second-order Butterworth high-pass, forward and backward."""
+    margin = round(2 * POINTS_HZ)
+    padded = jnp.pad(x, ((0, 0), (margin, margin)), "reflect")
+    ratios = (np.fft.rfftfreq(padded.shape[1], 1 / POINTS_HZ) / SLOW_HZ) ** 4
+    return jnp.fft.irfft(jnp.fft.rfft(padded) * (ratios / (1 + ratios)).astype(np.float32))[:, margin:-margin]
+
+
+def _around(x: Any, beats: Any, span_s: tuple[float, float]) -> Any:
+    offsets = np.arange(round(span_s[0] * POINTS_HZ), round(span_s[1] * POINTS_HZ) + 1)
+    return x[np.arange(len(beats))[:, None, None], beats[..., None] + offsets]
+
+
+def _rms(x: Any) -> Any:
+    return jnp.sqrt(x.var(axis=-1) + 1e-8)
+
+
+def measures(weights: network.Weights, p: Piece) -> tuple[Any, Any, Any, Any]:
+    """For each piece the error's log power and the band's pinball loss; for each beat how bent and shrunken it is."""
+    p = Piece._make([*(values.astype(jnp.float32) for values in p[:-2]), p.beats, p.ventricular])
+    output, uncertainty = trace(network.forward(weights, p.features, DILATIONS), p)
+    whole = (output - p.truth) * p.valid
+    error, noise = _fast_part(whole), _fast_part(p.noise * p.valid)
+    power = (error**2).mean(axis=1) + SLOW_SHARE**2 * (whole - error).var(axis=1)
+    power += NEGLIGIBLE * p.truth.var(axis=1) + 1e-6
+    # On a log scale, so that a quiet stretch counts as much as a noisy one. A quantile is the same on any scale.
+    over = jnp.log(jnp.abs(jax.lax.stop_gradient(error)) + 1e-4) - jnp.log(uncertainty + 1e-4)
+    pinball = (jnp.maximum(COVERAGE * over, (COVERAGE - 1) * over) * p.valid).mean(axis=1)
+    errors, noises, sizes = (_rms(_around(x, p.beats, BEAT_S)) for x in (error, noise, p.truth))
+    got, true = (jnp.ptp(_around(x, p.beats, COMPLEX_S), axis=-1) for x in (output, p.truth))
+    return jnp.log(power), pinball, (errors - noises) / (sizes + 0.01), 1 - got / (true + 1e-3)
 
 
 def _loss(weights: network.Weights, *arrays: Any) -> Any:
-    """The error's log power, so that light noise counts as much as heavy, and a price on a shrunken beat."""
-    features, floors, parts, model, truth = (array.astype(jnp.float32) for array in arrays[:-1])
-    beats, fs = arrays[-1], truth.shape[1] // PIECE_S
-    gains = 1 - (1 - floors) * jax.nn.sigmoid(-network.forward(weights, features, DILATIONS))
-    frame, share = np.divmod(np.arange(truth.shape[1]) * FRAME_HZ / fs, 1)
-    before, after = gains[:, frame.astype(int)], gains[:, frame.astype(int) + 1]
-    trace = model + ((before + share[:, None].astype(np.float32) * (after - before)) * parts).sum(axis=-1)
-    # The truth's level is not known, so slow errors count little.
-    error, half = trace - truth, fs // 2
-    sums = jnp.cumsum(jnp.pad(error, ((0, 0), (half, half)), "edge"), axis=1)
-    error -= 0.9 * (sums[:, 2 * half :] - sums[:, : -2 * half]) / (2 * half)
-    power = (error**2).reshape(len(error), 2, -1).mean(axis=-1) + NEGLIGIBLE * truth.var(axis=1, keepdims=True) + 1e-6
-    near = (
-        jnp.arange(len(beats))[:, None, None],
-        beats[..., None] + np.arange(-round(0.06 * fs), round(0.06 * fs) + 1),
+    """The log of the error's power makes light noise count as much as heavy. Harm to a beat has a price on top."""
+    p = Piece._make(arrays)
+    log_power, pinball, bent, shrunken = measures(weights, p)
+    harm = jnp.where(p.ventricular, VENTRICULAR_BENT_PRICE, BENT_PRICE) * jnp.tanh(2 * jax.nn.relu(bent - BENT_SLACK))
+    harm += (
+        jnp.where(p.ventricular, VENTRICULAR_SHRUNKEN_PRICE, SHRUNKEN_PRICE) * jax.nn.relu(shrunken - 1 + SHRUNKEN) ** 2
     )
-    shortfall = jax.nn.relu(SHRUNKEN - jnp.ptp(trace[near], axis=-1) / (jnp.ptp(truth[near], axis=-1) + 1e-3))
-    return jnp.log(power).mean() + ERASURE * (shortfall**2 * (beats >= 0)).sum() / ((beats >= 0).sum() + 1)
+    return jnp.mean(log_power + COVERAGE_WEIGHT * pinball + (harm * (p.beats >= 0)).sum(axis=1))
 
 
-def _examples(rng: Generator, folder: Path, held: bool, scenes: int) -> list[list[Piece]]:
-    """For each sample rate, the pieces of about `scenes` scenes between them."""
-    source = Hearts(folder, held)
-    detector_weights = network.load(learned.path("ecg"))
-    spoilt = [
-        x for scene in source.unlabelled for x in labelling.artefact(labelling.heartbeats(scene, detector_weights))
-    ]
-    source.noises["ward"] = np.concatenate(spoilt) if spoilt else source.noises["em"]
-    source.mix, source.shares, found = MIX, SHARES, []
-    log.info("%.0f s of artefact from the wards", sum(map(len, spoilt)) / pairs.FS)
-    for fs in RATES:
-        found.append([piece for _ in range(scenes // len(RATES)) for piece in pairs.pieces(rng, source, fs)])
-        while not found[-1]:
-            found[-1] += pairs.pieces(rng, source, fs)
-    return found
+def examples(rng: Generator, folder: Path, held: bool, scenes: int) -> list[Piece]:
+    patients, engines = Patients(folder, held), Engines(learned.weights(learned.DECIDER))
+    return [piece for _ in range(scenes) for piece in gate_examples.pieces(rng, patients, engines)]
+
+
+def _unguarded(piece: Piece) -> bool:
+    """Whether it has a ventricular beat that only the network can keep."""
+    return bool((np.maximum(piece.beat_guard, piece.guard)[piece.beats[piece.ventricular] // POINTS] < 0.5).any())
 
 
 def _stacked(pieces: list[Piece]) -> list[Any]:
@@ -76,15 +122,25 @@ def _stacked(pieces: list[Piece]) -> list[Any]:
 
 
 def fit(folder: Path, path: Path, steps: int, seed: int) -> None:
-    rng = np.random.default_rng(seed)
-    seen = _examples(rng, folder, False, steps // STEPS_A_SCENE)
-    unseen = _stacked(_examples(np.random.default_rng(0), folder, True, min(steps, 200))[-2])
-    fitter, losses = network.Fitter(network.initial(rng, FEATURES, WIDTH, len(DILATIONS), PARTS), _loss, steps), []
+    seen = examples(np.random.default_rng(seed), folder, False, steps // STEPS_A_SCENE + 1)
+    unseen = examples(np.random.default_rng(0), folder, True, min(steps, 60))
+    network.save(fitted(np.random.default_rng(seed), seen, unseen, steps), DILATIONS, path)
+
+
+def fitted(rng: Generator, seen: list[Piece], unseen: list[Piece], steps: int) -> network.Weights:
+    weights = network.initial(rng, FEATURES, WIDTH, len(DILATIONS), OUTPUTS)
+    weights["out_bias"][[SHRINK, RECALL, FAST_SHARE, BY_SHAPE, BY_RESIDUAL]] = -2
+    fitter, losses, held = network.Fitter(weights, _loss, steps), [], _stacked(unseen)
+    at_risk = np.array([k for k, piece in enumerate(seen) if _unguarded(piece)] or [0])
     for step in range(1, steps + 1):
-        pool = seen[step % len(RATES)]
-        losses.append(fitter.step(*_stacked([pool[k] for k in rng.integers(len(pool), size=BATCH)])))
+        batch = [*rng.integers(len(seen), size=BATCH - AT_RISK), *rng.choice(at_risk, AT_RISK)]
+        losses.append(fitter.step(*_stacked([seen[k] for k in batch])))
         if step % max(steps // REPORTS, 1) == 0:
-            held = jax.jit(_loss)(fitter.weights, *unseen)
-            log.info("Step %d: loss %.4f, on held-out patients %.4f", step, np.mean(losses), held)
+            log.info(
+                "Step %d: loss %.4f, on held-out patients %.4f",
+                step,
+                np.mean(losses),
+                jax.jit(_loss)(fitter.weights, *held),
+            )
             losses = []
-    network.save(fitter.weights, DILATIONS, path)
+    return fitter.weights

@@ -74,4 +74,4 @@ def save(weights: Weights, dilations: tuple[int, ...], path: Path) -> None:
     """In half precision, which changes no answer by more than the fit's own noise."""
     arrays: dict[str, Any] = {name: np.asarray(values, np.float16) for name, values in weights.items()}
     with path.open("wb") as file:
-        np.savez(file, dilations=np.array(dilations), **arrays)
+        np.savez(file, dilations=np.array(dilations, int), **arrays)

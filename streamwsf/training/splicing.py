@@ -1,18 +1,21 @@
-"""Puts real ectopic beats, pauses and ST shifts into a recording of one or two leads."""
+"""Puts real ectopic beats, changes of conduction, pauses and ST shifts into a recording of one or two leads."""
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
+from scipy import ndimage
 
 from streamwsf.dsp.jit import Floats
-from streamwsf.training.hearts import MIDDLE, TIMES
+from streamwsf.training.hearts import MIDDLE, TIMES, atrial_waves
 from streamwsf.training.scene import FS, Scene, between, centred_band, complex_size, one_of, placed, sign
 
 ROUGHEST = 0.4  # of the beats around one that is cut out
 ALIKE = 12  # beats that stand for one focus
+UNLIKE = 0.4  # a beat that differs from the usual one by this share is labelled as a ventricular one is
 FUSED = 0.88  # a beat that comes after this share of the interval fuses with the usual one
 
 
@@ -119,6 +122,40 @@ def with_ectopic_beats(rng: Generator, scene: Scene, donors: list[Floats], least
             for at in times[(times < beats[hidden[-1] + 1] - 0.3 * FS) | (times == time)]:
                 editor.put(one_of(rng, shapes) * rng.uniform(0.9, 1.1), at, 1.0)
             k = hidden[-1]
+    return editor.result()
+
+
+def with_other_conduction(rng: Generator, scene: Scene) -> Scene:
+    """Runs of beats come on time with another complex and T wave, as with an intermittent bundle branch block."""
+    editor, leads, other = _Editor(scene), scene.x.shape[1], False
+    switches, width = between(rng, 0.03, 0.5), rng.uniform(0.9, 1.5)
+    times_s, sizes = (
+        np.array([-0.09, -0.045, 0, 0.045, 0.1, 0.25, 0.45]),
+        between(rng, 0.08, 0.5) * np.array([0, 0.5, 1, 1, 0.3, 0.6, 0]),
+    )
+    change = np.column_stack([np.interp(TIMES, times_s, sizes * rng.normal(0, 0.7, len(sizes))) for _ in range(leads)])
+    change, gain = ndimage.gaussian_filter1d(change, 0.01 * FS, axis=0), between(rng, 0.7, 1.3)
+    for k in range(1, len(scene.beats) - 1):
+        other ^= rng.random() < switches * (2 if other else 1)
+        if other and scene.ventricular[k] != 1:
+            shape = editor.take(k, False)
+            wider = shape + np.interp(TIMES, [0.07, 0.15], [1, 0])[:, None] * (_stretched(shape, width) - shape)
+            unlike = (gain * wider + change - shape).std() > UNLIKE * shape.std()
+            editor.put(gain * wider + change, scene.beats[k], 1.0 if unlike else np.nan)
+    return editor.result()
+
+
+def in_atrial_fibrillation(rng: Generator, scene: Scene) -> Scene:
+    """The same complexes and T waves at irregular times, over fibrillatory or flutter waves."""
+    editor, length, period = _Editor(scene), len(scene.x), np.median(np.diff(scene.beats)) * between(rng, 0.75, 1.1)
+    shapes = [editor.take(k, False) for k in range(1, len(scene.beats) - 1) if scene.ventricular[k] != 1]
+    unrest = between(rng, 0.01, 0.15)
+    waves = np.column_stack([atrial_waves(rng, length, unrest) for _ in range(scene.x.shape[1])])
+    editor = _Editor(replace(scene, x=waves, beats=np.zeros(0), ventricular=np.zeros(0)))
+    intervals = period * np.exp(rng.uniform(0.08, 0.28) * rng.standard_normal(2 * len(scene.beats)))
+    for time, shape in zip(np.cumsum(np.maximum(intervals, 0.3 * FS)), itertools.cycle(shapes)):
+        if time < length:
+            editor.put(shape, time, 0.0)
     return editor.result()
 
 

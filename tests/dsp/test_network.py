@@ -6,24 +6,22 @@ from streamwsf.dsp.jit import compiled, kernel
 
 
 @kernel
-def _run(networks, weights, frames, count):
-    network.run(networks[0], weights, frames, count)
+def _run(networks, weights, past, frames, count, out):
+    network.run(networks[0], weights, past, frames, count, out)
 
 
 def streamed(weights, frames, counts):
     """The kernel's outputs, with the frames taken so many at a time."""
-    networks = records.blank(network.Network)
-    state = records.opened(network.Network, networks)
-    network.prepare(state, weights)
-    found, group = [], np.zeros((network.GROUP, 80))
+    networks, past = records.blank(network.Network), np.zeros((network.MAX_PAST, network.MAX_WIDTH), np.float32)
+    network.prepare(records.opened(network.Network, networks), weights, 16)
+    row, found = np.r_[np.ones(16, np.float32), weights.values], []
     for part in np.split(frames, np.cumsum(counts)[:-1]):
-        group[: len(part), : frames.shape[1]] = part
-        compiled(_run)(networks, weights.values, group, len(part))
-        found.append(state.state[: len(part)].copy())
+        found.append(np.zeros((len(part), weights.outputs)))
+        compiled(_run)(networks, row, past, part, len(part), found[-1])
     return np.concatenate(found)
 
 
-@pytest.mark.parametrize(("inputs", "width", "outputs"), [(38, 48, 24), (72, 32, 9)])
+@pytest.mark.parametrize(("inputs", "width", "outputs"), [(38, 48, 24), (158, 32, 9)])
 def test_the_kernel_is_the_stated_network_however_the_frames_are_grouped(inputs, width, outputs, tmp_path):
     rng, dilations = np.random.default_rng(0), (1, 4, 32, 2)
     shapes = {"in": (inputs, width), "out": (width, outputs)} | {f"layer{k}": (3 * width, width) for k in range(4)}
@@ -38,4 +36,4 @@ def test_the_kernel_is_the_stated_network_however_the_frames_are_grouped(inputs,
         taps = np.hstack([past[tap * dilation :][: len(frames)] for tap in range(3)])
         state = state + taps @ saved[f"layer{k}"] + saved[f"layer{k}_bias"]
     got = streamed(network.load(tmp_path / "net.npz"), frames, counts)[:, :outputs]
-    np.testing.assert_allclose(got, np.maximum(state, 0) @ saved["out"] + saved["out_bias"], atol=1e-10)
+    np.testing.assert_allclose(got, np.maximum(state, 0) @ saved["out"] + saved["out_bias"], atol=1e-5)

@@ -10,6 +10,7 @@ from streamwsf.dsp.records import Record
 from streamwsf.engine.beats.sequence import Beat, BeatSequence, beat_at, oldest
 from streamwsf.engine.stream import VALID, Stream, time_at
 
+UNUSUAL_MEMORY = 40.0  # beats
 FEWEST = 3  # intervals that a first rate rests on
 AS_BEFORE = 0.1  # one fewer will do if they are all within this share of the last lock's period
 SURE_RUN = 0.7  # the probability that they are all valid
@@ -24,6 +25,7 @@ class Rhythm(Record):
     period: float  # a guess at the next interval
     last_period: float  # of the last lock
     irregularity: float  # its mean relative error
+    unusual_share: float  # of the recent beats
     ridge: float  # the period that the ridge gives
     support: float  # the STFT's recent size at the rate, against its peak
     last_sure: float
@@ -87,6 +89,7 @@ def note_rejected(r: Rhythm, confidence: float) -> None:
 def learn(r: Rhythm, s: Stream, beat: Beat, interval: float) -> None:
     """Learn from a beat that is settled."""
     r.broken, r.none_missed, r.worst_noise = False, 1.0, 0.0
+    r.unusual_share += beat.confidence * ((not beat.usual) - r.unusual_share) / UNUSUAL_MEMORY
     if _sure(r, beat):
         r.last_sure = beat.time
     interval = clip(interval, s.fs / s.profile.band_hz[1], s.fs / s.profile.band_hz[0])

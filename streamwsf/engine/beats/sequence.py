@@ -16,7 +16,9 @@ class Beat(Record):
     detected_alone: float
     pooled: bool
     ventricular: float  # log-odds
+    fibrillation: float  # log-odds
     noise: float  # the detector's, from 0 to 1
+    noise_alone: float
     periods: float  # since the beat before
     ridge_hz: float
     support: float  # the STFT's size at the rate that this interval would give, against its peak
@@ -31,6 +33,7 @@ class Beat(Record):
     size: float  # logarithm of its amplitude over the usual shape's
     confidence: float
     usual: bool
+    unusual_probability: float
     drawn: bool
     follows: bool  # no lost lock lies between it and the beat before
     after_gap: bool
@@ -54,3 +57,12 @@ def beat_at(sequence: BeatSequence, number: int) -> Beat:
 def oldest(sequence: BeatSequence) -> int:
     """The first beat that is still held, with the one before it."""
     return max(sequence.count - MAX_BEATS + 2, 0)
+
+
+@kernel
+def last_before(sequence: BeatSequence, time: float) -> int:
+    """The number of the last beat that was seen by `time`, or of the oldest if none was."""
+    number = sequence.count - 1
+    while number > oldest(sequence) and beat_at(sequence, number).seen > time:
+        number -= 1
+    return number

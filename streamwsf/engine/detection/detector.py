@@ -11,12 +11,12 @@ from typing import Annotated
 
 from streamwsf.dsp import network
 from streamwsf.dsp.basics import clip, fill, sigmoid
-from streamwsf.dsp.jit import Floats, kernel
-from streamwsf.dsp.network import GROUP, MAX_WIDTH, Network, Weights
+from streamwsf.dsp.jit import Floats, Singles, kernel
+from streamwsf.dsp.network import GROUP, MAX_PAST, MAX_WIDTH, Network
 from streamwsf.dsp.records import Record
 from streamwsf.engine.detection import features
 from streamwsf.engine.detection.features import STRIDE, Extractor
-from streamwsf.engine.stream import Stream, time_at
+from streamwsf.engine.stream import BEAT_PROBABILITY, NOISY, VENTRICULAR_PROBABILITY, Stream, time_at
 
 BEAT, VENTRICULAR = 0, 1  # an ECG's series
 CREST, TROUGH = 0, 1  # a wave's
@@ -49,7 +49,7 @@ class Detector(Record):
     pooled: Evidence
     extractor: Extractor
     network: Network
-    frames: Annotated[Floats, 2 * GROUP, MAX_WIDTH]
+    past: Annotated[Singles, MAX_PAST, MAX_WIDTH]
     log_odds: Annotated[Floats, 2, KEPT]  # frame n is in column n % KEPT
     fibrillation: float  # running means of the log-odds
     upright: float
@@ -60,21 +60,21 @@ class Detector(Record):
     undecided: int  # the first frame that is not past its decision deadline
 
 
-def prepare(d: Detector, s: Stream, weights: Weights) -> None:
+def prepare(d: Detector, s: Stream) -> None:
     features.prepare(d.extractor, s.fs, s.profile.detector_hz, s.profile.detector_above_hz)
-    network.prepare(d.network, weights)
 
 
 @kernel
-def detect(d: Detector, has_qrs: bool, weights: Floats, samples: Floats) -> None:
+def detect(d: Detector, has_qrs: bool, weights: Singles, samples: Floats, work: Floats) -> None:
     """Take a hop, and bring the log-odds up to date."""
     piece = max(int(GROUP * STRIDE * d.extractor.step), 1)  # so that it completes a group of frames, and never two
+    outputs, frames = work[:GROUP], work[GROUP:]
     for start in range(0, len(samples), piece):
-        count = features.extract(d.extractor, samples[start : start + piece], d.frames[:])
+        count = features.extract(d.extractor, samples[start : start + piece], frames)
         for first in range(0, count, GROUP):
-            network.run(d.network, weights, d.frames[first:], min(count - first, GROUP))
+            network.run(d.network, weights, d.past[:], frames[first:], min(count - first, GROUP), outputs)
             for f in range(first, min(first + GROUP, count)):
-                _store(d, has_qrs, d.extractor.frames - count + f, d.network.state[f - first])
+                _store(d, has_qrs, d.extractor.frames - count + f, outputs[f - first])
 
 
 @kernel
@@ -170,11 +170,13 @@ def log_odds_at(d: Detector, has_qrs: bool, frame: int) -> tuple[float, float, f
 
 
 @kernel
-def write_probabilities(d: Detector, s: Stream, beat: Floats, noisy: Floats) -> None:
-    """Write the probability of a beat, and of noise, along the end of two rows of the buffer."""
-    fill(noisy[s.length - s.hop :], d.noise)
+def write_probabilities(d: Detector, s: Stream, buffer: Floats) -> None:
+    """Write the probabilities of a beat, of a ventricular beat and of noise along the end of the buffer."""
+    fill(buffer[NOISY, s.length - s.hop :], d.noise)
     frame, stop, oldest = newest(d), s.length, s.now - s.hop - (FIRST_LAG + LAGS + 1) * STRIDE * d.extractor.step
     while stop > 0 and time_at(s, stop) > oldest and frame > newest(d) - KEPT:
         start = min(max(int(time_of(d, s.now, frame - 0.5)) - time_at(s, 0), 0), stop)
-        fill(beat[start:stop], sigmoid(d.pooled.log_odds[d.fiducial, frame % KEPT]))
+        beat = sigmoid(d.pooled.log_odds[BEAT, frame % KEPT])
+        fill(buffer[BEAT_PROBABILITY, start:stop], beat)
+        fill(buffer[VENTRICULAR_PROBABILITY, start:stop], beat * sigmoid(d.pooled.log_odds[VENTRICULAR, frame % KEPT]))
         frame, stop = frame - 1, start

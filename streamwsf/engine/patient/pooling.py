@@ -13,7 +13,7 @@ from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.engine.detection.detector import BEAT, FIRST_LAG, KEPT, LAGS, VENTRICULAR, Detector, newest
 from streamwsf.engine.detection.features import STRIDE
 from streamwsf.engine.state import Engine
-from streamwsf.engine.trace.gate import ALONE
+from streamwsf.engine.trace.gate_features import NO_LEAD
 
 # `pairs` has these for each pair of leads: the running sums for that correlation, and what it has shown.
 WEIGHT, MEAN, SQUARE, PRODUCT, RELATION = range(5)
@@ -70,11 +70,11 @@ def pool(leads: list[Engine], pairs: Floats, work: Floats) -> None:
 
 @kernel
 def _compare_residuals(leads: list[Engine], pairs: Floats, weights: Floats, quietest: Floats) -> None:
-    fill(quietest, ALONE)
+    fill(quietest, NO_LEAD)
     for j in range(len(leads)):
         if pairs[j, RELATION] == SAME_HEART and weights[j] > 1e-6:
-            for band in range(len(quietest)):
-                quietest[band] = min(quietest[band], leads[j].gate.coming[band])
+            for frame in range(len(quietest)):
+                quietest[frame] = min(quietest[frame], leads[j].gate.levels[frame])
 
 
 @kernel

@@ -12,9 +12,19 @@ from streamwsf.dsp import records
 from streamwsf.dsp.basics import dot, finite, mean
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.engine.conditioning import hum
-from streamwsf.engine.results import OUT_BASELINE, OUT_DENOISED, OUT_MODEL, OUT_QUALITY
+from streamwsf.engine.results import OUT_BASELINE, OUT_DENOISED, OUT_MODEL, OUT_QUALITY, OUT_UNCERTAINTY
 from streamwsf.engine.state import Engine
-from streamwsf.engine.stream import BASELINE, BEAT_PROBABILITY, CLEAN, MODEL, MODELLED, NOISY
+from streamwsf.engine.stream import (
+    BASELINE,
+    BEAT_PROBABILITY,
+    CLEAN,
+    FAST_RECALL,
+    MODEL,
+    MODELLED,
+    NOISY,
+    SLOW_RECALL,
+    VENTRICULAR_PROBABILITY,
+)
 
 log = logging.getLogger(__name__)
 
@@ -25,9 +35,20 @@ STEPS = {
     "hum canceller": ("hum",),
     "STFT": ("spectra", "rate_tracker"),
     "beat detector": ("detector",),
-    "phase lock": ("matcher", "templates", "sequence", "rhythm", "peaks", "synthesis", "tracks", "fits", "locked_fit"),
+    "phase lock": (
+        "matcher",
+        "templates",
+        "decider",
+        "sequence",
+        "rhythm",
+        "peaks",
+        "synthesis",
+        "tracks",
+        "fits",
+        "locked_fit",
+    ),
     "baseline": ("trend",),
-    "filter bank": ("bank", "gate"),
+    "filter bank": ("bank", "recall", "gate", "error"),
 }
 SHAPING = ("phase lock", "baseline", "filter bank")  # the steps that can make the output run away
 
@@ -41,7 +62,7 @@ def hum_is_stable(e: Engine) -> bool:
 def output_is_stable(e: Engine, out: Floats) -> bool:
     trace, model = out[OUT_DENOISED], out[OUT_MODEL]
     bounded = dot(trace, trace) + dot(model, model) <= e.stream.hop * (RUNAWAY * e.input.swing) ** 2
-    return bounded and finite(out[OUT_QUALITY, 0] + mean(out[OUT_BASELINE]))
+    return bounded and finite(out[OUT_QUALITY, 0] + mean(out[OUT_BASELINE]) + mean(out[OUT_UNCERTAINTY]))
 
 
 @kernel
@@ -82,9 +103,9 @@ def restart_broken(engines: NDArray[np.void], fresh: NDArray[np.void], buffer: F
     if "phase lock" in broken and math.isfinite(turns):
         e.synthesis.turns = e.synthesis.earlier_turns = math.ceil(turns)
     if broken & set(SHAPING):
-        buffer[[MODEL, MODELLED]], buffer[BASELINE] = 0.0, buffer[CLEAN].mean()
+        buffer[[MODEL, MODELLED, FAST_RECALL, SLOW_RECALL]], buffer[BASELINE] = 0.0, buffer[CLEAN].mean()
     if "beat detector" in broken:
-        buffer[[BEAT_PROBABILITY, NOISY]] = 0.0
+        buffer[[BEAT_PROBABILITY, VENTRICULAR_PROBABILITY, NOISY]] = 0.0
     if "baseline" in broken:
         e.trend.values[:] = e.trend.smooth[:] = e.trend.last = buffer[CLEAN].mean()
     e.diverged = False

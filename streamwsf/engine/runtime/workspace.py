@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import functools
 import threading
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamwsf.dsp.jit import Floats
 from streamwsf.dsp.records import aligned_rows, blank
 from streamwsf.engine.results import COMPONENT_ROWS, OUT_ROWS
 from streamwsf.engine.shape.fitting import MAX_LAGS, Scratch
@@ -37,9 +38,16 @@ def sizes_of(e: Engine) -> Sizes:
     )
 
 
-def _allocate(sizes: Sizes) -> tuple[NDArray[Any], ...]:
+class Workspace(NamedTuple):
+    scratch: NDArray[np.void]
+    work: Floats
+    bands: Floats
+    hop_out: Floats
+
+
+def _allocate(sizes: Sizes) -> Workspace:
     rows, hop, work_length, band_rows, band_length = sizes
-    return (
+    return Workspace(
         blank(Scratch),
         aligned_rows(WORK_ROWS, work_length),
         aligned_rows(band_rows, band_length),

@@ -27,7 +27,11 @@ MISFIT_MEMORY_CYCLES = 1.5
 LEAST_QRS_ORDER = 36  # a small heart beats fast and has a narrow complex
 MOST_LEAD = 0.38  # of a turn comes before the anchor, however fast the rate
 KNOWN_SHARE = 0.1  # of the weight at the anchor
-STALE_MEMORY_CYCLES = 2.0
+MEAN_CYCLES = 4.0  # memory of `Fit.mean_error`
+POWER_CYCLES = 1.0
+# A CUSUM adds up each cycle's correlation, less a drift. Under noise the correlation is 0 ± 0.3, and under a change
+# of shape as large as the noise about 0.6. So a change is declared in some four cycles, and a false one rarely.
+CUSUM_DRIFT, CUSUM_ALARM, CUSUM_MOST = 0.3, (0.6, 1.3), 1.6
 STALE_SPEEDUP = 3.0  # a shape that has changed is forgotten this much faster again
 
 
@@ -40,14 +44,15 @@ class Fit(Record):
     weight: float  # Σ w
     weight_squared: float
     misfit: float  # recent power of what the shape leaves
-    last_error: Annotated[Floats, PHASE_BINS]  # the residual over the last turn
+    mean_error: Annotated[Floats, PHASE_BINS]  # the residual in each part of the turn, over the last few turns
     visits: Annotated[Floats, PHASE_BINS]  # the weight that each part of the turn has had
     reach: float  # the phase after the anchor up to which the shape is known
     error_bin: int
     error_total: float
     error_count: int
-    error_product: float  # recent mean product of the residual with that of the turn before
+    mean_power: float  # of `mean_error`
     error_power: float
+    cusum: float  # of the correlation between the residual and its mean
     stale: float  # 1 where the residual repeats from cycle to cycle: it is then signal that the shape has yet to learn
     lagged: Annotated[Floats, MAX_LAGS + 1]  # Σ u(n)·u(n − lag) for the residual u of the highest order
     tail: Annotated[Floats, MAX_LAGS]
@@ -77,8 +82,8 @@ def restart(fit: Fit, s: Stream, cycle: float) -> None:
         fill(fit.products[row], 0.0)
     fill(fit.lagged[:], 0.0)
     fit.energy = fit.weight = fit.weight_squared = fit.misfit = fit.power = 0.0
-    fit.error_product = fit.error_power = fit.stale = 0.0
-    fill(fit.last_error[:], 0.0)
+    fit.mean_power = fit.error_power = fit.cusum = fit.stale = 0.0
+    fill(fit.mean_error[:], 0.0)
     fill(fit.visits[:], 0.0)
     fit.order = fit.reached = 0
     fit.cycle = cycle
@@ -110,7 +115,7 @@ def learn(
     weight = 1.0 / (WEIGHT_FLOOR + misfit) / (1.0 + (error / (30.0 * scale)) ** 2)
     if weight < 1e-6:
         return
-    _compare_turns(fit, phase, x, model, 30.0 * scale)
+    _detect_change(fit, phase, x, model, 30.0 * scale)
     keep = math.exp(-n * (1.0 + STALE_SPEEDUP * fit.stale) / (s.profile.window_s * s.fs))
     for row in range(2):
         multiply(fit.moments[row, : 2 * fit.top + 1], keep)
@@ -145,21 +150,21 @@ def _note_visits(fit: Fit, phase: Floats, weight: float, keep: float) -> None:
 
 
 @kernel
-def _compare_turns(fit: Fit, phase: Floats, x: Floats, model: Floats, most: float) -> None:
-    """Update `fit.stale`. Noise does not repeat with the cycle; a change of shape, such as an ST shift, does."""
+def _detect_change(fit: Fit, phase: Floats, x: Floats, model: Floats, most: float) -> None:
+    """Update `fit.stale`, by a CUSUM test. Noise does not repeat with the cycle, and a change of shape does."""
     for i in range(len(x)):
         now = _bin(phase[i])
         if now != fit.error_bin and fit.error_count:
-            error, before = (
-                clip(fit.error_total / fit.error_count, -math.sqrt(most), math.sqrt(most)),
-                fit.last_error[fit.error_bin],
-            )
-            alpha = 1.0 / (STALE_MEMORY_CYCLES * PHASE_BINS)
-            fit.error_product += alpha * (error * before - fit.error_product)
-            fit.error_power += alpha * (0.5 * (error * error + before * before) - fit.error_power)
-            fit.last_error[fit.error_bin], fit.error_total, fit.error_count = error, 0.0, 0
+            error = clip(fit.error_total / fit.error_count, -math.sqrt(most), math.sqrt(most))
+            expected, alpha = fit.mean_error[fit.error_bin], 1.0 / (POWER_CYCLES * PHASE_BINS)
+            fit.error_power += alpha * (error * error - fit.error_power)
+            fit.mean_power += alpha * (expected * expected - fit.mean_power)
+            correlation = error * expected / (math.sqrt(fit.error_power * fit.mean_power) + 1e-300)
+            fit.cusum = clip(fit.cusum + (correlation - CUSUM_DRIFT) / PHASE_BINS, 0.0, CUSUM_MOST)
+            fit.mean_error[fit.error_bin] += (error - expected) / MEAN_CYCLES
+            fit.error_total, fit.error_count = 0.0, 0
         fit.error_bin, fit.error_total, fit.error_count = now, fit.error_total + x[i] - model[i], fit.error_count + 1
-    fit.stale = ramp(fit.error_product / (fit.error_power + 1e-300), 0.45, 0.7)
+    fit.stale = ramp(fit.cusum, *CUSUM_ALARM)
 
 
 @kernel

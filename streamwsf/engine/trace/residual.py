@@ -7,7 +7,7 @@ from streamwsf.dsp.basics import copy, fill
 from streamwsf.dsp.filterbank import REACH
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.dsp.lanes import LANES, if_above, larger, load, peek, poke, store
-from streamwsf.engine.stream import BASELINE, CLEAN, FAULT, MODEL, MODELLED, VALID, Stream
+from streamwsf.engine.stream import BASELINE, CLEAN, FAST_RECALL, FAULT, MODEL, MODELLED, SLOW_RECALL, VALID, Stream
 from streamwsf.engine.trace import noise
 from streamwsf.engine.trace.noise import Bank, ShapeSummary
 
@@ -15,11 +15,13 @@ COLOURED_THRESHOLD = 5.0  # such noise comes in gusts, so local power must pass 
 LEARNED_NOISE = 2.0  # margin on the noise that a shape has learned
 
 BANDS = 8
-PARTS = BANDS + 1
-"""What is kept is also given as a sum: of each of the coarsest bands, and of what putting them together adds."""
-SPARE_ROWS = PARTS + 3
-FIRST_PART = -SPARE_ROWS
-COARSE, GATED, BOTH = range(-3, 0)
+# The terms whose weighted sum the gate takes, each of one hop. First come the bands of what the Wiener gains kept of
+# the residual, and what putting those together adds. Then come the bands of the model, and of the two recalls.
+KEPT, MERGING, DRAWN, FAST, SLOW = 0, BANDS, BANDS + 1, 2 * BANDS + 1, 3 * BANDS + 1
+TERMS = 4 * BANDS + 1
+SPARE_ROWS = TERMS + 4
+FIRST_TERM = -SPARE_ROWS
+DETAIL, COARSE, GATED, BOTH = range(-4, 0)
 
 
 @kernel
@@ -29,8 +31,10 @@ def band_of(bank: Bank, level: int) -> int:
 
 
 @kernel
-def restore(bank: Bank, s: Stream, shape: ShapeSummary, buffer: Floats, bands: Floats, kept: Floats) -> None:
-    """Write the published hop's share of the residual to `kept`, and its parts to the rows from `FIRST_PART` on.
+def restore(
+    bank: Bank, s: Stream, shape: ShapeSummary, buffer: Floats, bands: Floats, kept: Floats, variance: Floats
+) -> None:
+    """Write the published hop's share of the residual to `kept`, and the Wiener estimate's `variance`.
 
     `bands` has two rows a level (the residual's and the model's) and `SPARE_ROWS` more, with a margin at each end.
     """
@@ -45,15 +49,19 @@ def restore(bank: Bank, s: Stream, shape: ShapeSummary, buffer: Floats, bands: F
     _analyse(bank, s, bands, 1)
     noise.measure(bank, s, shape, buffer, bands)
     fill(bands[COARSE, start:stop], 0.0)
-    for part in range(PARTS):
-        fill(bands[FIRST_PART + part, : s.hop], 0.0)
+    fill(variance, 0.0)
+    for term in range(TERMS * s.profile.gated):
+        fill(bands[FIRST_TERM + term, : s.hop], 0.0)
     for level in range(levels, -1, -1):
         step = 1 << min(level, levels - 1)
         reach = REACH * (2 * step - 1)
         low, high = max(out - reach, start), min(out + s.hop + reach, stop)
         _shrink(bank, s, shape, level, bands, buffer[MODELLED], low, high, step)
-        _add(bands[FIRST_PART + band_of(bank, level), : s.hop], 1.0, bands[GATED, out:])
-        _add(bands[FIRST_PART + BANDS, : s.hop], -1.0, bands[GATED, out:])
+        if s.profile.gated:
+            _add(bands[FIRST_TERM + KEPT + band_of(bank, level), : s.hop], 1.0, bands[GATED, out:])
+            _add(bands[FIRST_TERM + MERGING, : s.hop], -1.0, bands[GATED, out:])
+        else:
+            _add(variance, 1.0, bands[DETAIL, out:])
         if level == levels:
             copy(bands[COARSE, start:], bands[GATED, start:stop])
         else:
@@ -62,7 +70,23 @@ def restore(bank: Bank, s: Stream, shape: ShapeSummary, buffer: Floats, bands: F
             filterbank.hold(bands[BOTH], start, stop, REACH * step)
             filterbank.merge(bands[GATED], bands[BOTH], bands[COARSE], low, high, step)
     copy(kept, bands[COARSE, out : out + s.hop])
-    _add(bands[FIRST_PART + BANDS, : s.hop], 1.0, kept)
+    _add(bands[FIRST_TERM + MERGING, : s.hop], 1.0, kept)
+
+
+@kernel
+def add_terms(bank: Bank, s: Stream, buffer: Floats, bands: Floats) -> None:
+    """After `restore`, write the published hop's bands of the model and of each recall."""
+    levels, start, stop, out = bank.levels, bank.margin, bank.margin + s.length, bank.margin + s.out
+    for level in range(levels + 1):
+        _add(bands[FIRST_TERM + DRAWN + band_of(bank, level), : s.hop], 1.0, bands[2 * level + 1, out:])
+    for row, first in ((FAST_RECALL, FIRST_TERM + FAST), (SLOW_RECALL, FIRST_TERM + SLOW)):
+        fine, coarse = BOTH, COARSE
+        copy(bands[fine, start:], buffer[row])
+        for level in range(levels):
+            filterbank.split(bands[fine], bands[DETAIL], bands[coarse], start, stop, 1 << level)
+            _add(bands[first + band_of(bank, level), : s.hop], 1.0, bands[DETAIL, out:])
+            fine, coarse = coarse, fine
+        _add(bands[first + BANDS - 1, : s.hop], 1.0, bands[fine, out:])
 
 
 @kernel
@@ -97,10 +121,10 @@ def _shrink(
 ) -> None:
     """Apply the Wiener gain S / (S + N) to one band, where S is what the patient is thought to have put there.
 
-    The result goes to the row GATED, and its sum with COARSE to BOTH.
+    The result goes to the row GATED, its sum with COARSE to BOTH, and its variance to DETAIL.
     """
     band, model, coarse = bands[2 * level], bands[2 * level + 1], bands[COARSE]
-    gated, both = bands[GATED], bands[BOTH]
+    gated, both, variance = bands[GATED], bands[BOTH], bands[DETAIL]
     white, threshold, coloured, excess = (
         bank.noise[level],
         bank.thresholds[level],
@@ -118,4 +142,5 @@ def _shrink(
         shut = (white + slow) / (signal + white + slow)
         share = peek(band, at) - shut * (peek(band, at) + learned / larger(model_power, learned) * peek(model, at))
         poke(gated, at, share)
+        poke(variance, at, shut * signal + shape.learned * (white + slow) * model_power / (model_power + learned))
         poke(both, at, share + peek(coarse, at))

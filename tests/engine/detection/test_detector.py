@@ -5,6 +5,7 @@ import pytest
 from patients import (
     P_WAVE,
     QRS,
+    T_WAVE,
     assert_found,
     band_noise,
     beat_times,
@@ -55,3 +56,14 @@ def test_a_probe_that_is_off_gives_no_rate():
         np.tile([1.0, 1, 1, -1, -1], 10) + 0.1 * np.random.default_rng(0).standard_normal(50), len(TIMES)
     )
     assert not Denoiser(FS, "ppg").process(carrier).order.any()
+
+
+@pytest.mark.parametrize(
+    ("per_minute", "qrs", "slow"), [(140, 0.5, 0.5), (160, 0.5, 0.5), (150, 0.4, 0.65), (190, 0.4, 0.45)]
+)
+def test_an_infants_narrow_complexes_are_found_and_not_their_t_waves(per_minute, qrs, slow):
+    beats = beat_times(per_minute, 30)
+    shape = [
+        (at * k, width * k, height) for k, part in ((qrs, QRS), (slow, P_WAVE + T_WAVE)) for at, width, height in part
+    ]
+    assert_found(denoise(noisy(waves(beats, shape, 500, 30)), 500), beats, 5, 29, 0.01, 500)
