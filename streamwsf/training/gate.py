@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 DILATIONS = (1, 2, 4, 8, 16, 32)
 WIDTH = 48
-STEPS = 24_000
+STEPS = 26_000
 BATCH = 8
 AT_RISK = 1  # of a batch's pieces are drawn from the few with a ventricular beat that the guard misses
 STEPS_A_SCENE = 6
@@ -36,9 +36,9 @@ SLOW_HZ, SLOW_SHARE = 0.67, 0.15  # the truth's level is not known, so a slower 
 NEGLIGIBLE = 1e-3  # share of the signal's power below which an error no longer matters
 COMPLEX_S, BEAT_S = (-0.06, 0.06), (-0.1, 0.35)
 # A beat is bent by as much as its error exceeds the input's. The price is for each such beat, over its own RMS.
-BENT_SLACK, BENT_PRICE, VENTRICULAR_BENT_PRICE = 0.03, 0.1, 2.0
+BENT_SLACK, BENT_PRICE, VENTRICULAR_BENT_PRICE = 0.03, 0.15, 1.2
 # A complex is shrunken by as much as it falls short of this share of its size. The price is for the square of that.
-SHRUNKEN, SHRUNKEN_PRICE, VENTRICULAR_SHRUNKEN_PRICE = 0.8, 6.0, 20.0
+SHRUNKEN, SHRUNKEN_PRICE, VENTRICULAR_SHRUNKEN_PRICE = 0.8, 6.0, 30.0
 COVERAGE, COVERAGE_WEIGHT = 0.975, 2.0  # above the 95 % that is promised, as new patients and new noise fare worse
 
 
@@ -109,7 +109,7 @@ def _loss(weights: network.Weights, *arrays: Any) -> Any:
 
 def examples(rng: Generator, folder: Path, held: bool, scenes: int) -> list[Piece]:
     patients, engines = Patients(folder, held), Engines(learned.weights(learned.DECIDER))
-    return [piece for _ in range(scenes) for piece in gate_examples.pieces(rng, patients, engines)]
+    return [piece for own in rng.spawn(scenes) for piece in gate_examples.pieces(own, patients, engines)]
 
 
 def _unguarded(piece: Piece) -> bool:

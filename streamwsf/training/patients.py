@@ -53,7 +53,7 @@ class Patients:
         if rng.random() < CONDUCTED_OTHERWISE:
             scene = splicing.with_other_conduction(rng, scene)
         if rng.random() < ECTOPIC:
-            scene = splicing.with_ectopic_beats(rng, scene, self.hearts.ectopic, 0.015)
+            scene = splicing.with_ectopic_beats(rng, scene, self.hearts.ectopic, least_share=0.015, widest=1.45)
         if rng.random() < blocked:
             scene = splicing.with_block(rng, scene)
         if rng.random() < ST_SHIFTED:

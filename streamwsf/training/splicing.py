@@ -46,14 +46,14 @@ def _stretched(shape: Floats, factor: float) -> Floats:
     return np.column_stack([np.interp(TIMES / factor, TIMES, lead, 0, 0) for lead in shape.T])
 
 
-def _focus(rng: Generator, donors: list[Floats], leads: int, period_s: float) -> list[Floats]:
+def _focus(rng: Generator, donors: list[Floats], leads: int, period_s: float, widest: float) -> list[Floats]:
     """Like beats of one donor, at another size and width, and either way up."""
     beats = one_of(rng, donors)
     distances = ((beats - beats[rng.integers(len(beats))]) ** 2).sum(axis=(1, 2))
     beats = beats[np.argsort(distances)[: min(ALIKE, len(beats) // 4 + 1)]][..., rng.permutation(2)[:leads]]
     size = np.ptp(beats[0], axis=0) + 1e-9
     gains = np.clip(size * between(rng, 0.55, 1.4), 0.35, 3.5) / size * rng.choice([-1, 1], leads)
-    width = between(rng, 0.75, 1.2) * min(period_s / 0.6, 1.0) ** 0.7
+    width = between(rng, 0.75, widest) * min(period_s / 0.6, 1.0) ** 0.7
     return [_stretched(gains * beat, width) for beat in beats]
 
 
@@ -89,14 +89,17 @@ class _Editor:
         )
 
 
-def with_ectopic_beats(rng: Generator, scene: Scene, donors: list[Floats], least_share: float) -> Scene:
+def with_ectopic_beats(
+    rng: Generator, scene: Scene, donors: list[Floats], least_share: float, widest: float = 1.2
+) -> Scene:
     """Some beats give way to early ones: lone, in a bigeminy or in runs; ventricular, fused or supraventricular."""
     beats, editor, leads = scene.beats, _Editor(scene), scene.x.shape[1]
     if len(beats) < 6 or not donors:
         return scene
     period = float(np.median(np.diff(beats)))
     foci = [
-        (_focus(rng, donors, leads, period / FS), rng.uniform(0.45, 0.98)) for _ in range(one_of(rng, (1, 1, 2, 3)))
+        (_focus(rng, donors, leads, period / FS, widest), rng.uniform(0.45, 0.98))
+        for _ in range(one_of(rng, (1, 1, 2, 3)))
     ]
     share, every = between(rng, least_share, 0.4), one_of(rng, (0, 0, 0, 0, 0, 0, 2, 3))
     atrial, runs, k = one_of(rng, (0, 0, 0, 0.3, 0.9)), one_of(rng, (0, 0, 0.1, 0.4)), 1
@@ -173,11 +176,11 @@ def with_block(rng: Generator, scene: Scene) -> Scene:
 
 
 def with_st_shift(rng: Generator, scene: Scene) -> Scene:
-    """Every ST segment from some moment on rises or falls, at once or over some beats."""
-    length = len(scene.x)
-    later = scene.beats[scene.beats > rng.uniform(0.2, 0.9) * length]
+    """Episodes in which every ST segment is raised or lowered. Each begins and ends at once, or over some beats."""
+    length, count = len(scene.x), len(scene.beats)
     corners_s = np.cumsum([rng.uniform(0.02, 0.05), 0.03, rng.uniform(0.08, 0.18), rng.uniform(0.06, 0.15)])
     shift = np.interp(TIMES, corners_s, [0, 1, rng.uniform(0.6, 1.5), 0])
-    gains = np.minimum(np.arange(1, len(later) + 1) / one_of(rng, (1, 1, 5, 20)), 1.0)
+    gains = np.cumsum(np.isin(np.arange(count), np.cumsum(rng.integers(12, 40, count // 12 + 1)))) % 2.0
+    gains = ndimage.uniform_filter1d(gains, one_of(rng, (1, 1, 1, 5, 15)))
     sizes = [sign(rng) * between(rng, 0.06, 0.4) for _ in range(scene.x.shape[1])]
-    return replace(scene, x=scene.x + np.outer(placed(shift, MIDDLE, later, gains, length), sizes))
+    return replace(scene, x=scene.x + np.outer(placed(shift, MIDDLE, scene.beats, gains, length), sizes))

@@ -66,7 +66,7 @@ def decide(g: Gate, weights: Singles, c: Context, buffer: Floats, bands: Floats,
         waveforms = gate_features.resample(c, buffer, g.count * g.step, work[2 * GROUP :])
         for f in range(count):
             frame, time = g.frames[(g.count + f) % RING], (g.count + f) * g.step
-            frame.guard, frame.beat_guard = guard.for_every_band(c, bands[0], time), guard.for_beats(c, buffer, time)
+            frame.guard, frame.beat_guard = guard.for_every_band(c, bands[0], time), guard.for_beats(c, time)
             gate_features.describe(c, buffer, bands, waveforms, f, time, _other_leads(g, g.count + f), inputs[f])
             copy(frame.features[:], inputs[f, :FEATURES])
             frame.scale, frame.residual = c.scale, _residual_rms(waveforms, f)

@@ -10,6 +10,7 @@ from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.dsp.lanes import LANES, load, root, store
 from streamwsf.dsp.network import GROUP
 from streamwsf.engine.beats import sequence
+from streamwsf.engine.beats.decider import Decider
 from streamwsf.engine.beats.rhythm import Rhythm
 from streamwsf.engine.beats.sequence import Beat, BeatSequence, beat_at
 from streamwsf.engine.beats.templates import Templates
@@ -46,6 +47,7 @@ class Context(NamedTuple):
 
     sequence: BeatSequence
     templates: Templates
+    decider: Decider
     rhythm: Rhythm
     bank: Bank
     recall: Recall

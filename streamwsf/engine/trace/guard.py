@@ -6,23 +6,19 @@ beat in eight under heavy motion, and three quarters of those were beats that th
 
 from __future__ import annotations
 
-import math
-
 from streamwsf.dsp.basics import dot, ramp
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.engine.beats import sequence
 from streamwsf.engine.beats.sequence import beat_at
-from streamwsf.engine.stream import BEAT_PROBABILITY
 from streamwsf.engine.trace.gate_features import Context, place
 
 FIRST_BAND = 3  # under about 22 Hz, which holds most of any beat and little of muscle noise
 FIBRILLATION_SUSPECTED = -2.0  # log-odds
 # Each pair is where the guard begins, and where it is complete.
-WRONGLY_DRAWN = (0.2, 0.5)  # the probability that a beat is not there, or not of the usual shape
-ONSET_S, END_S = (0.17, 0.11), (0.46, 0.38)  # before and after such a beat: from its complex to the end of its T wave
-SUSPECTED = (0.06, 0.2)  # the detector's probability of a beat where none was accepted
-SUSPECTED_FRAMES = 2  # on each side of that
-REFRACTORY_S = (0.15, 0.22)  # no beat hides this close to another
+WRONGLY_DRAWN = (0.1, 0.35)  # the probability that a beat is not there, or not of the usual shape
+ONSET_S, END_S = (0.2, 0.13), (0.46, 0.38)  # before and after such a beat: from its complex to the end of its T wave
+SUSPECTED = (0.06, 0.15)  # the probability that a rejected candidate was a beat after all
+COMPLEX_S = (0.12, 0.07)  # on each side of that
 # The network sees the signal at 120 Hz, too coarsely for a pacing spike. That is a burst in the finest band, within the
 # first of `SPIKE_FRAMES`, with far less energy out to the second on each side.
 SPIKE_FRAMES = (1.25, 2.75)
@@ -51,15 +47,15 @@ def _energy(c: Context, band: Floats, time: float, first: float, last: float) ->
 
 
 @kernel
-def for_beats(c: Context, buffer: Floats, time: float) -> float:
+def for_beats(c: Context, time: float) -> float:
     """The least gain where a beat may be that the model lacks, for the bands from `FIRST_BAND` on."""
-    last, least, nearest_s, suspected = sequence.last_before(c.sequence, time), 0.0, math.inf, 0.0
+    last, least = sequence.last_before(c.sequence, time), 0.0
     for number in range(max(last - 1, 0), min(last + 2, c.sequence.count)):
         beat = beat_at(c.sequence, number)
         since_s = (time - beat.seen) / c.s.fs
         wrong = ramp(max(1.0 - beat.confidence, beat.unusual_probability), *WRONGLY_DRAWN) if beat.drawn else 1.0
         least = max(least, wrong * ramp(-since_s, *ONSET_S) * ramp(since_s, *END_S))
-        nearest_s = min(nearest_s, abs(since_s))
-    for frames in range(-SUSPECTED_FRAMES, SUSPECTED_FRAMES + 1):
-        suspected = max(suspected, buffer[BEAT_PROBABILITY, place(c.s, time, frames)])
-    return max(least, ramp(suspected, *SUSPECTED) * ramp(nearest_s, *REFRACTORY_S))
+    for k in range(len(c.decider.times)):
+        near = ramp(abs(time - c.decider.times[k]) / c.s.fs, *COMPLEX_S)
+        least = max(least, near * ramp(c.decider.rejected[k], *SUSPECTED))
+    return least
