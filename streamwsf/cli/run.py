@@ -15,7 +15,7 @@ from streamwsf.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_SWITCHES = ("--lsl", "--lan", "--one-patient")
+_SWITCHES = ("--lsl", "--lan", "--one-patient", "--sender-clock")
 
 
 def with_standard_input(arguments: Sequence[str]) -> list[str]:
@@ -37,6 +37,7 @@ def run(
     also: Annotated[list[str] | None, Parameter(negative=())] = None,
     name: Name = None,
     lsl: Annotated[bool, Parameter(negative=())] = False,
+    sender_clock: Annotated[bool, Parameter(negative=())] = False,
     zmq: Zmq = None,
     zmq_key: ZmqKey = None,
     zmq_allow: ZmqAllow = None,
@@ -60,6 +61,8 @@ def run(
         A further `lsl:` or `zmq:` stream of the same patient, at any rate. Repeat it for several. Needs --one-patient.
     lsl
         Publish over LSL.
+    sender_clock
+        Publish the source's own timestamps on LSL, without moving them onto this machine's clock.
     server_key
         The `.key` file of a `zmq:` source that uses CURVE. Needs --zmq-key.
     dashboard
@@ -79,7 +82,8 @@ def run(
         record=record,
         seconds=seconds,
     )
-    own = given(input=source, also=also, start=start, name=name, server_key=server_key) | engine.as_keys()
+    own = given(input=source, also=also, start=start, name=name, server_key=server_key, sender_clock=sender_clock)
+    own |= engine.as_keys()
     if config is not None and own:
         raise InputError(f"With --config, each source is described in the file. Set {', '.join(own)} there.")
     if config is None and source is None:

@@ -14,7 +14,6 @@ from streamwsf.service.checkpoint import SavedBank
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.engines import Apart, Engines, Ready, Together
 from streamwsf.service.group import ChannelGroup, Group, HeartGroup
-from streamwsf.service.names import profile_names
 from streamwsf.service.sinks import AnyOutput, Output
 
 
@@ -75,10 +74,12 @@ class Bank:
 
 
 def build_banks(
-    config: SourceConfig, layout: Layout, chosen: Mapping[str, list[int]]
+    config: SourceConfig, layout: Layout, chosen: Mapping[str, list[int]], names: Mapping[str, str]
 ) -> tuple[list[Bank], list[Group]]:
-    """The banks for the `chosen` columns of each profile, and their groups in the order of a file's columns."""
-    names = profile_names(config.output_name, chosen)
+    """The banks for the `chosen` columns of each profile, and their groups in the order of a file's columns.
+
+    `names` has the name of each profile's output.
+    """
     channel_groups = {}
     for profile, name in names.items():
         plan = Settings(layout.fs, profile, **config.overrides(profile)).resolve()

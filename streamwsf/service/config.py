@@ -47,12 +47,17 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     one_patient: bool = False
     also: tuple[str, ...] = ()
     start: float | None = None
+    sender_clock: bool = False
 
     def __post_init__(self) -> None:
         if self.start is not None and self.address.kind != "file":
             raise InputError("`start` (--start) skips a part of a file, and this source is live. Leave it out")
         if self.start is not None and not 0 <= self.start < math.inf:
             raise InputError(f"`start` (--start) must be 0 or more seconds, not {self.start:g}")
+        if self.sender_clock and (self.also or self.address.kind not in ("lsl", "zmq")):
+            raise InputError(
+                "`sender_clock` (--sender-clock) is for one lsl: or zmq: stream, with no `also`. Leave it out"
+            )
         if self.also:
             self._check_further_inputs()
         if self.server_key is not None and not any(address.kind == "zmq" for address in self.addresses):

@@ -12,6 +12,7 @@ from streamwsf.io.lsl import library
 from streamwsf.io.playback import Playback, from_second
 from streamwsf.io.sources import open_live
 from streamwsf.service.config import SourceConfig
+from streamwsf.service.joining.clocks import Clocks
 from streamwsf.service.joining.inlet import Inlet
 from streamwsf.service.joining.labels import describe_first, describe_further
 from streamwsf.service.joining.source import JoinedSource
@@ -23,12 +24,12 @@ def open_source(config: SourceConfig, keys: ClientKeys | None, events: Events, s
         return stack.enter_context(closing(play_file(config)))
     if not config.also:
         return stack.enter_context(closing(open_live(config.address, config.fs, events, keys)))
-    inlets = []
+    inlets, clocks = [], Clocks()
     for at, address in enumerate(config.addresses):
         own = events.of_part(address.name)
         stream = stack.enter_context(closing(open_live(address, None if at else config.fs, own, keys)))
         describe = partial(describe_further, config, address.name) if at else partial(describe_first, config)
-        inlets.append(Inlet(stream, own, describe, vital=not at))
+        inlets.append(Inlet(stream, own, describe, clocks, vital=not at))
     return JoinedSource(inlets, library.clock())
 
 

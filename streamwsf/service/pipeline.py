@@ -16,13 +16,13 @@ from streamwsf.service import checkpoint
 from streamwsf.service.bank import Bank, build_banks
 from streamwsf.service.channels import by_hints, choose_channels, require_heart
 from streamwsf.service.clock.clock_map import SAME_CLOCK_S, ClockMap
-from streamwsf.service.clock.live_timeline import LiveTimeline
+from streamwsf.service.clock.live_timeline import LiveTimeline, arrived_until
 from streamwsf.service.clock.timeline import MAX_GAP_S, Timeline
 from streamwsf.service.config import SourceConfig
 from streamwsf.service.group import Group, no_signal
 from streamwsf.service.restarts import note_restarts
 from streamwsf.service.sinks import AnyOutput, HeartOutput, Output, Sink
-from streamwsf.service.waiting import ROWS_PER_S, stand_ins
+from streamwsf.service.waiting import NAMING_REMEDY, ROWS_PER_S, name_outputs, stand_ins
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +48,7 @@ class Pipeline:
         self.ended = False
         self._config = config
         self._live = config.address.kind != "file"
+        self._moves_stamps = self._live and not config.sender_clock
         self._source = source
         self._sinks = sinks
         self._clock_offset_s = clock_offset_s
@@ -61,6 +62,7 @@ class Pipeline:
         self._hinted = config.one_patient
         self._strangers: set[str] = set()
         self._streams = stand_ins(config) if self._live else []  # An empty output for each name.
+        self._awaited: list[Output] = []  # Those of them that stand in for a joined stream that has not come.
         self._waiting_row_at: float | None = None
         self._heard_at = math.inf  # When samples last arrived,
         self._fed_at: float | None = None  # and when the timeline last let some through.
@@ -79,9 +81,11 @@ class Pipeline:
             return False
         if chunk is not None:
             self._take(chunk, now)
-        if self._fed_at is None:
-            self._report_waiting(now)
-        elif self.ended or (now - self._fed_at >= SILENCE_S and now >= self._excused_until):
+        if waiting := self._streams if self._fed_at is None else self._awaited:
+            self._report_waiting(now, waiting)
+        if self._fed_at is not None and (
+            self.ended or (now - self._fed_at >= SILENCE_S and now >= self._excused_until)
+        ):
             self._report_silence(now, now - self._fed_at)
         return chunk is not None
 
@@ -150,17 +154,12 @@ class Pipeline:
                 self._clock_map.forget()
             else:
                 fed = self._holding = True
-                if self._live and any(sink.on_our_clock for sink in self._sinks):
-                    self._time_arrival(run, packet or run)
+                if self._moves_stamps and any(sink.on_our_clock for sink in self._sinks):
+                    arrival = self._stepped_at + self._clock_offset_s
+                    self._clock_map.observe(float(run.times[0]), arrived_until(run, packet or run), arrival)
                 for bank in self._banks:
                     self._write(bank.process(run, self._timeline.pace))
         return fed
-
-    def _time_arrival(self, run: Chunk, packet: Chunk) -> None:
-        # The timeline gives a packet out in parts. Its end tells the time, unless the clock jumps before that.
-        ahead_s = packet.times[-1] - run.times[-1]
-        newest = (packet if 0 < ahead_s < 2 * len(packet) / packet.layout.fs else run).times[-1]
-        self._clock_map.observe(float(run.times[0]), float(newest), self._stepped_at + self._clock_offset_s)
 
     def _adopt(self, layout: Layout) -> bool:
         """A first layout that cannot be used is the user's to correct. A later one may be a passing fault."""
@@ -168,13 +167,14 @@ class Pipeline:
         if self._unusable is None or self._unusable[0] != layout:
             try:
                 chosen = self._choose(layout)
-                banks, groups = build_banks(config, layout, chosen)
+                names, awaited = name_outputs(config, layout, chosen)
+                banks, groups = build_banks(config, layout, chosen, names)
             except InputError as error:
                 if self._layout is None or not self._live:
                     raise
                 self._unusable = layout, str(error)
             else:
-                self._start(layout, banks, groups)
+                self._start(layout, banks, groups, awaited)
                 self._describe(layout, chosen)
                 return True
         self.events.note("unusable", f"skipping samples until the source changes again. {self._unusable[1]}")
@@ -198,13 +198,17 @@ class Pipeline:
             hint = "If they are one person's, --one-patient (`one_patient = true`) pools them into one rate."
             log.info("%s: several channels show a heart, and each is judged alone. %s", self.name, hint)
 
-    def _start(self, layout: Layout, banks: list[Bank], groups: list[Group]) -> None:
+    def _start(self, layout: Layout, banks: list[Bank], groups: list[Group], awaited: list[Output]) -> None:
         if self._layout is not None:
             self.events.note("changed", "the source changed its channels or sample rate; starting afresh.")
             self._close_groups()
             self._clock_map.forget()
-        streams = [group.announce() for group in groups]
-        for name in {stream.name for stream in self._streams} - {stream.name for stream in streams}:
+        streams, self._awaited = [*(group.announce() for group in groups), *awaited], awaited
+        names = [stream.name for stream in streams]
+        for name in {stream.name for stream in self._streams} - set(names):
+            if self._layout is not None:
+                remedy = f" {NAMING_REMEDY}" if self._config.also else ""
+                self.events.note("renamed", f"{name} has ended, and the outputs are now {', '.join(names)}.{remedy}")
             for sink in self._sinks:
                 sink.retire(name)
         self._layout, self._banks, self._groups, self._streams, self._fed_at = layout, banks, groups, streams, None
@@ -214,7 +218,7 @@ class Pipeline:
             self._timeline = Timeline(layout.fs, self.events)
         self._write(streams)
 
-    def _report_waiting(self, now: float) -> None:
+    def _report_waiting(self, now: float, streams: Sequence[AnyOutput]) -> None:
         """NO_SIGNAL while there is no sample whose stamp could be extrapolated."""
         if self._waiting_row_at is None:
             self._waiting_row_at = now + SILENCE_S
@@ -225,7 +229,7 @@ class Pipeline:
             self._waiting_row_at = now + 1 / ROWS_PER_S
             # Stamped in the past, so that a first packet with samples of the last second still comes after it.
             times = np.array([now + self._clock_offset_s - 1.0])
-            self._write(replace(stream, model=no_signal(stream.model.layout, times)) for stream in self._streams)
+            self._write(replace(stream, model=no_signal(stream.model.layout, times)) for stream in streams)
 
     def _report_silence(self, now: float, seconds: float) -> None:
         # The engines are left alone at first: the samples may only be late.

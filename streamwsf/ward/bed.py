@@ -118,8 +118,10 @@ class Bed:
             if len(beats := self._handovers[message.name].new_beats(run, chunk)):
                 self._send(message.name, "beats", beats)
             return
-        if message.stand_in and not all(known.stand_in for known in self._streams.values()):
-            return  # A new worker's guess at the channels, where the ward knows them.
+        if message.stand_in and any(
+            message.name in (name, self.name) for (name, _), known in self._streams.items() if not known.stand_in
+        ):
+            return  # A new worker's guess at the channels or the name, where the ward knows them.
         key = message.name, message.stream
         stream = self._streams.get(key)
         if stream is None or (stream.layout, stream.stand_in) != (chunk.layout, message.stand_in):

@@ -42,13 +42,15 @@ FLAGS = {
     "demo": "dashboard no-dashboard save seconds",
     "denoise": f"{ENGINE} beats output overwrite plot zoom",
     "replay": "channel fs lan lsl name seconds speed start zmq zmq-allow zmq-key",
-    "run": f"{ENGINE} also config dashboard lan lsl name record seconds server-key start zmq zmq-allow zmq-key",
+    "run": f"{ENGINE} also config dashboard lan lsl name record seconds sender-clock server-key start zmq "
+    "zmq-allow zmq-key",
     "streams": "lan",
     "ward": "config seconds",
 }
 KEYS = {
     "Tuning": "band_hz components delay_s hop_s window_s",
-    "SourceConfig": "also channels criterion fs input mains_hz name one_patient profile server_key start tuning",
+    "SourceConfig": "also channels criterion fs input mains_hz name one_patient profile sender_clock "
+    "server_key start tuning",
     "WardConfig": "address beds_per_actor checkpoint_s",
     "Config": "dashboard lan lsl record seconds source version ward zmq zmq_allow zmq_key",
 }

@@ -93,3 +93,11 @@ def test_a_move_neither_repeats_a_beat_nor_fills_its_gap_with_any(bed, heard):
     bed.forward(message("beats", "again", 0, beats((0, 5.0))), 0.0, 9.0)  # and again during a move.
     assert heard.all("bed", "beats").times.tolist() == [99.0, 99.01, 100.0, 100.01, 101.0, 97.0, 5.0]
     assert not bed.failed
+
+
+def test_the_stand_in_of_a_joined_stream_that_has_not_come_goes_out_beside_the_others(bed, heard):
+    frames = wire.encode_samples("first", 0, locked(5.0))
+    bed.forward(Samples("bed", "bed-ppg", "model", False, frames), 0.0, 0.0)
+    for name in ("bed-ecg", "bed"):
+        bed.forward(Samples("bed", name, "model", True, frames), 0.0, 0.0)
+    assert set(heard.chunks) == {("bed-ppg", "model"), ("bed-ecg", "model")}

@@ -190,6 +190,12 @@ class LiveTimeline(Timeline):
         return chunk
 
 
+def arrived_until(run: Chunk, packet: Chunk) -> float:
+    """The newest stamp on the run's clock. A packet is given out in parts, and its clock may jump before its end."""
+    ahead_s = packet.times[-1] - run.times[-1]
+    return float((packet if 0 < ahead_s < 2 * len(packet) / packet.layout.fs else run).times[-1])
+
+
 def _whole_packets(missing: int, steps: NDArray[np.float64]) -> int:
     """Jitter blurs the size of a loss. Where the stamps show packets of one size, it is a whole number of those."""
     sizes = np.diff(np.flatnonzero(abs(steps - np.median(steps)) > 1e-5))

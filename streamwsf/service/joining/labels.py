@@ -34,6 +34,31 @@ def describe_further(config: SourceConfig, name: str, layout: Layout) -> Layout:
     return replace(_hinted(layout, chosen), channels=tuple(f"{name}/{label}" for label in layout.channels))
 
 
+def absent_streams(config: SourceConfig, joined: Layout | None) -> list[int]:
+    """The places in `config.addresses` of the streams that have no channel in the joined layout."""
+    starts = [f"{address.name}/" for address in config.addresses[1:]]
+    labels = () if joined is None else joined.channels
+    present = [not all(label.startswith(tuple(starts)) for label in labels)]
+    present += [any(label.startswith(start) for label in labels) for start in starts]
+    return [at for at, is_there in enumerate(present) if not is_there]
+
+
+def expected_channels(config: SourceConfig, at: int) -> dict[str, str | None]:
+    """The labels and profiles that the configuration gives the stream at this place. None where it does not tell."""
+    name = config.addresses[at].name
+    expected = {}
+    for request in (config.channels_of(name) or (name,)) if at else (config.own_channels or ("ch0",)):
+        label, profile = split_request(request)
+        if at:
+            label = label[len(name) + 1 :] or "ch0"
+        implied = profile_of(label, one_patient=True)
+        default = None if at or implied == MOTION else config.profile
+        expected[f"{name}/{label}" if at else label] = (
+            profile or default or implied or profile_of(name, one_patient=True)
+        )
+    return expected
+
+
 def _hinted(layout: Layout, chosen: dict[str, list[int]]) -> Layout:
     profiles = {column: profile for profile, columns in chosen.items() for column in columns}
     return replace(layout, hints=tuple(profiles.get(column, "") for column in range(len(layout.channels))))

@@ -13,7 +13,7 @@ from streamwsf.service.channels import by_hints, require_heart
 from streamwsf.service.clock.timeline import MAX_GAP_S
 from streamwsf.service.joining.inlet import MOST_WAIT_S, Inlet
 
-_LEFT_BEHIND_S = 1.5
+_STOPPED_S = 1.5
 
 
 class JoinedSource:
@@ -35,7 +35,7 @@ class JoinedSource:
     def read(self) -> Chunk | None:
         now = self._clock()
         for inlet in self._inlets:
-            inlet.pull(now, [other.foreign for other in self._inlets if other is not inlet and other.foreign])
+            inlet.pull(now)
         present = [inlet for inlet in self._inlets if inlet.layout is not None]
         denoised = [inlet for inlet in present if inlet.denoised]
         rows = None
@@ -45,7 +45,7 @@ class JoinedSource:
             leader = max(denoised, key=lambda inlet: inlet.fs)
             rows = self._rows(self._layout, present, leader, self._ready_until(present, leader, now))
         for inlet in present:
-            inlet.forget(self._last - (2 / self._layout.fs if self._layout else 0))
+            inlet.forget(self._last, 1 / self._layout.fs if self._layout else 0)
         return rows
 
     def close(self) -> None:
@@ -86,12 +86,13 @@ class JoinedSource:
         return until
 
     def _note(self, inlet: Inlet, awaited: bool, due: float) -> None:
-        if inlet not in self._missed and not awaited and due - inlet.newest > _LEFT_BEHIND_S:
+        lost = inlet.too_late or (not awaited and due - inlet.newest > _STOPPED_S)
+        if inlet not in self._missed and lost:
             self._missed.add(inlet)
             inlet.events.note(
                 "left_behind", "its samples are late or have stopped; the other streams go on without it."
             )
-        elif inlet in self._missed and awaited and inlet.newest > self._last:
+        elif inlet in self._missed and awaited and not lost and inlet.newest > self._last:
             self._missed.remove(inlet)
             inlet.events.note("caught_up", "its samples are in time again.", logging.INFO)
 

@@ -67,6 +67,20 @@ def test_a_jump_after_a_slow_packet_does_not_run_back():
     assert 0 < clock.move(np.array([7.0])) - before < 1 / FS
 
 
+def test_the_senders_clock_is_published_on_lsl_if_that_is_asked_for(ward, name, lsl_inlet):
+    x, times = heart(1)
+    with closing(LslPublisher()) as publisher:
+        device, bed = ward.zmq_bed(name, sinks=[LslSink(publisher)], sender_clock=True)
+        device.send([(x[:0], times[:0])])
+        ward.until(lambda: bed.outputs)
+        inlet = lsl_inlet(f"{name}-denoised")
+        device.send(packets(x, times + UNIX_S))
+        ward.until(lambda: bed.received == len(x))
+        bed.pipeline.end()
+        np.testing.assert_array_equal(inlet.pull_chunk(30, len(x))[1], times + UNIX_S)
+    assert not bed.counts["clock_moved"]
+
+
 @pytest.mark.parametrize("transport", ["zmq", "lsl"])
 def test_unix_time_is_published_on_the_lsl_clock_even_after_it_is_set(ward, name, lsl_inlet, transport):
     x, times = heart(2)

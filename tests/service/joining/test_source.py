@@ -1,82 +1,15 @@
-"""A patient's separate streams, joined on a clock that the test sets. Most carry the time as their value."""
-
-import math
-from functools import partial
+"""Rows from separate streams, and their channels."""
 
 import numpy as np
 import pytest
+from joined import OURS, Device, Rig, acc, ppg
 from patients import wrist
 from ward_rig import Heard
 
 from streamwsf import InputError, State
-from streamwsf.io.chunk import Chunk, Layout, join
-from streamwsf.io.events import Events
 from streamwsf.service.config import SourceConfig
-from streamwsf.service.joining.inlet import Inlet
-from streamwsf.service.joining.labels import describe_first, describe_further
-from streamwsf.service.joining.source import JoinedSource
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.sinks import StreamSink
-
-OURS, TICK_S = 7000.0, 0.02
-
-
-class Device:
-    """Sends a packet `late_s` after its last sample, stamped `jitter_s` late at most on a clock that is `ahead_s`."""
-
-    def __init__(self, name, fs, labels, *, content="", values=None, on=((0, 60),), packet_s=0.1, late_s=0.0, **clock):
-        self.name, self.now, self._packets = name, 0.0, []
-        layout, rng = Layout(fs, labels, ("",) * len(labels), content), np.random.default_rng(len(name))
-        true_fs = fs * clock.get("pace", 1)
-        for start, stop in on:
-            times = np.arange(math.ceil(start * true_fs), stop * true_fs) / true_fs
-            samples = np.tile(times[:, None], len(labels)) if values is None else values(times)
-            for at in range(0, len(times), size := round(packet_s * fs)):
-                rows, jitter_s = slice(at, at + size), rng.uniform(0, clock.get("jitter_s", 0))
-                chunk = Chunk(layout, samples[rows], times[rows] + OURS + clock.get("ahead_s", 0) + jitter_s)
-                self._packets.append((times[rows][-1] + late_s + jitter_s, chunk))
-
-    def read(self):
-        return self._packets.pop(0)[1] if self._packets and self._packets[0][0] <= self.now else None
-
-    def close(self):
-        pass
-
-
-class Rig:
-    def __init__(self, first, *further, **settings):
-        self.devices, self.events, self.now = (first, *further), Events("bed"), 0.0
-        also = tuple(f"lsl:{device.name}" for device in further)
-        self.config = SourceConfig("lsl:bed", one_patient=True, also=also, **settings)
-        describes = [describe_first, *(lambda c, x, d=d: describe_further(c, d.name, x) for d in further)]
-        inlets = [
-            Inlet(device, self.events.of_part(device.name), partial(describe, self.config), vital=device is first)
-            for device, describe in zip(self.devices, describes, strict=True)
-        ]
-        self.source = JoinedSource(inlets, lambda: OURS + self.now)
-
-    def ticks(self, seconds):
-        for self.now in np.arange(0, seconds, TICK_S).tolist():
-            for device in self.devices:
-                device.now = self.now
-            yield self.now
-
-    def run(self, seconds):
-        """The rows of the last layout, on the patient's time. `ages_s` is how old each row was when it was given."""
-        given = [(now, chunk) for now in self.ticks(seconds) for chunk in iter(self.source.read, None)]
-        self.layouts = [chunk.layout for _, chunk in given if not len(chunk)]
-        self.times = np.concatenate([chunk.times for _, chunk in given]) - OURS
-        self.ages_s = np.concatenate([now + OURS - chunk.times for now, chunk in given])
-        rows = join([chunk for _, chunk in given if chunk.layout == self.layouts[-1]])
-        return rows.samples, rows.times - OURS
-
-
-def ppg(**settings):
-    return Device("bed", 64, ("PPG",), **settings)
-
-
-def acc(fs=50, **settings):
-    return Device("acc", fs, ("X", "Y"), **settings)
 
 
 @pytest.mark.parametrize("fs", [25, 64, 104.3, 400])
@@ -104,13 +37,6 @@ def test_jitter_and_a_wrong_sample_rate_leave_the_streams_smooth_and_in_line():
     np.testing.assert_allclose(np.diff(late[:, 1]), 1 / 64, rtol=0.12)
 
 
-@pytest.mark.parametrize(("ours_s", "theirs_s", "within_s"), [(1.7e9, 1.7e9, 1e-3), (0, 1.7e9, 0.35), (-900, 40, 0.35)])
-def test_streams_of_one_foreign_clock_are_aligned_by_their_stamps_and_others_by_arrival(ours_s, theirs_s, within_s):
-    samples, times = Rig(ppg(ahead_s=ours_s), acc(ahead_s=theirs_s, late_s=0.3)).run(15)
-    np.testing.assert_allclose(samples[64:, 1], samples[64:, 0], atol=within_s)
-    np.testing.assert_allclose(times, samples[:, 0], atol=0.05)
-
-
 def test_a_stream_that_dies_costs_one_short_wait_and_is_taken_back(caplog):
     rig = Rig(ppg(), acc(on=((0, 5), (20, 30))))
     samples, times = rig.run(25)
@@ -121,14 +47,6 @@ def test_a_stream_that_dies_costs_one_short_wait_and_is_taken_back(caplog):
     np.testing.assert_allclose(samples[times > 20.5, 1], times[times > 20.5])
     assert (len(rig.layouts), rig.events.counts["left_behind"], rig.events.counts["caught_up"]) == (1, 1, 1)
     assert "bed (acc): its samples are late or have stopped" in caplog.text
-
-
-def test_a_stream_that_is_always_too_late_is_left_behind_and_never_misplaced():
-    rig = Rig(ppg(), acc(late_s=3))
-    samples, times = rig.run(20)
-    assert rig.ages_s[rig.times > 4].max() < 0.12
-    assert np.isnan(samples[:, 1]).all()
-    assert (times[-1] > 19.8, rig.events.counts["left_behind"]) == (True, 1)
 
 
 def test_stamps_in_the_future_make_no_other_stream_late():
@@ -204,6 +122,7 @@ def test_streams_without_a_heart_are_refused_once_all_are_there():
         ({"input": "a.csv", "also": ("lsl:b",)}, "'a.csv' is not lsl:NAME"),
         ({"input": "lsl:a", "also": ("b",)}, "'b' is not lsl:NAME"),
         ({"input": "lsl:a", "also": ("lsl:a",)}, "twice"),
+        ({"input": "lsl:a", "also": ("lsl:b",), "sender_clock": True}, "with no `also`"),
     ],
 )
 def test_inputs_that_cannot_be_joined_are_refused(settings, cause):
