@@ -69,7 +69,7 @@ def analyze(
     from streamwsf.offline import analysis
     from streamwsf.recordings.analysis import excerpt, figure, report
 
-    safely.check_outputs([file], [path for path in (json, csv, plot) if path is not None])
+    safely.prepare_outputs([file], [path for path in (json, csv, plot) if path is not None])
     if plot is not None:
         figures.check_figure(plot)
     signal = excerpt.read(file, fs, channel, profile, band_hz is not None, start, seconds)

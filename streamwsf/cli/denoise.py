@@ -48,7 +48,7 @@ def denoise(
     overwrite
         Replace existing files whose names come from `{name}`.
     """
-    from streamwsf.recordings.jobs import check_unwritten, plan_jobs
+    from streamwsf.recordings.jobs import plan_jobs, unwritten_part
     from streamwsf.recordings.overview import check_zoom
     from streamwsf.service.config import build_config
 
@@ -59,13 +59,11 @@ def denoise(
     jobs = plan_jobs([file, *more], output, beats, plot)
     configs = [build_config({"source": [{"input": str(job.file.absolute()), **engine.as_keys()}]}) for job in jobs]
     failed = []
-    with stop_on_signal() as stopped:
+    with stop_on_signal(at_once=True) as stopped:
         for number, (job, config) in enumerate(zip(jobs, configs, strict=True), 1):
             title = job.file.name + (f" ({number} of {len(jobs)})" if len(jobs) > 1 else "")
             try:
-                if not overwrite:
-                    check_unwritten(job)
-                _denoise_one(job, config.sources[0], zoom, title, stopped)
+                _denoise_one(job if overwrite else unwritten_part(job), config.sources[0], zoom, title, stopped)
             except Exception as error:
                 if len(jobs) == 1 or isinstance(error, BrokenPipeError):
                     raise
@@ -96,7 +94,9 @@ def _denoise_one(
     with show_progress(title) as show:
         summary = denoise_file(job, config, overview, tell)
     start = summary.layout.start
-    print(printable(f"Wrote {summary.seconds:.1f} s to {job.output}." + (f" Time 0 is {start}." if start else "")))
+    seconds = f"{summary.seconds:.1f} s"
+    done = f"Denoised {seconds} of {job.file}." if job.output is None else f"Wrote {seconds} to {job.output}."
+    print(printable(done + (f" Time 0 is {start}." if start else "")))
     print(*_aligned(summary.table()), sep="\n", flush=True)
     if job.plot is not None and overview is not None:
         with safely.whole_or_nothing(job.plot) as draft:

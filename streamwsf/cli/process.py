@@ -31,19 +31,23 @@ class _StderrHandler(logging.Handler):
 @contextmanager
 def log_to_stderr() -> Iterator[None]:
     logger, handler = logging.getLogger("streamwsf"), _StderrHandler()
+    level = logger.level
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
         yield
     finally:
         logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 @contextmanager
-def stop_on_signal() -> Iterator[Callable[[], bool]]:
+def stop_on_signal(at_once: bool = False) -> Iterator[Callable[[], bool]]:
     """Inside, Ctrl-C and SIGTERM only make the yielded function return True, so that no sample is cut off.
 
-    A loop asks it on every turn, which is also how systemd learns that the loop runs.
+    A loop asks it on every turn, which is also how systemd learns that the loop runs. `at_once` is for work that has
+    nothing to finish, and may be long between turns: either signal then raises KeyboardInterrupt too. The loop must
+    still ask, since a library may swallow that.
     """
     stop, heartbeat = threading.Event(), Heartbeat()
 
@@ -51,7 +55,12 @@ def stop_on_signal() -> Iterator[Callable[[], bool]]:
         heartbeat.beat()
         return stop.is_set()
 
-    previous = {number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)}
+    def on_signal(*_: object) -> None:
+        stop.set()
+        if at_once:
+            raise KeyboardInterrupt
+
+    previous = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield stopped
     finally:

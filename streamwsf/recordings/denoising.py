@@ -1,8 +1,10 @@
 """One recording, from its file to its outputs."""
 
 import logging
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing, nullcontext
+from pathlib import Path
 
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk
@@ -35,19 +37,26 @@ def denoise_file(job: Job, config: SourceConfig, overview: Overview | None, tell
             if len(piece.rows):
                 yield piece.rows
 
-    write = table.write_csv if is_table(job.output) else edf.write_edf
     with (
         nullcontext() if job.beats is None else writing_beats(job.beats) as write_beats,
-        safely.whole_or_nothing(job.output) as draft,
         closing(read_file(job.file, config.fs, config.channels, config.one_patient)) as recording,
     ):
-        write(draft, rows(denoise_recording(config, recording), write_beats))
+        _write(job.output, rows(denoise_recording(config, recording), write_beats))
     for path in (job.beats, job.output):
         if path is not None and is_table(path):
             safely.save_clock(path, summary.layout.start)
-    if is_table(job.output) and (notes := summary.layout.notes):
+    if job.output is not None and is_table(job.output) and (notes := summary.layout.notes):
         log.warning("CSV has no place for the recording's %d annotations. Write EDF to keep them.", len(notes))
     return summary
+
+
+def _write(output: Path | None, rows: Iterator[Chunk]) -> None:
+    """With no `output`, the rows are still made, for the beats and the figure."""
+    if output is None:
+        deque(rows, maxlen=0)
+        return
+    with safely.whole_or_nothing(output) as draft:
+        (table.write_csv if is_table(output) else edf.write_edf)(draft, rows)
 
 
 def _check_beats(first: Piece) -> None:

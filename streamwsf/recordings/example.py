@@ -18,7 +18,7 @@ def write_example(path: Path, seconds: float) -> None:
         raise InputError(f"The demo's recording is CSV. End the name {path} with .csv.")
     if seconds > _MOST_S:
         raise InputError(f"The demo writes a day at most, not {seconds:g} s. Give fewer --seconds.")
-    safely.check_outputs([], [path])
+    safely.prepare_outputs([], [path])
     if path.exists():
         raise InputError(f"{path} exists, and the demo never replaces a file. Give another name.")
     layout = simulator.LAYOUT

@@ -1,5 +1,6 @@
 """Which recordings `denoise` reads, and which files it writes for each."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,12 +11,14 @@ from streamwsf.io.files.packed import inner_name
 from streamwsf.io.writers import beats as beats_writer
 from streamwsf.io.writers import figures, safely
 
+log = logging.getLogger(__name__)
+
 NAME = "{name}"
 
 
 class Job(NamedTuple):
     file: Path
-    output: Path
+    output: Path | None
     beats: Path | None
     plot: Path | None
     derived: tuple[Path, ...] = ()
@@ -44,7 +47,7 @@ def plan_jobs(files: Sequence[Path], output: Path, beats: Path | None, plot: Pat
             )
     jobs = [_job(file, name, output, beats, plot) for file, name in recordings.items()]
     _check_apart([job for job in jobs if _exists(job.file)])
-    safely.check_outputs(files, [path for job in jobs if len(jobs) == 1 or _exists(job.file) for path in job.outputs])
+    safely.prepare_outputs(files, [path for job in jobs if len(jobs) == 1 or _exists(job.file) for path in job.outputs])
     if beats is not None:
         beats_writer.check_name(beats)
     if plot is not None:
@@ -52,10 +55,16 @@ def plan_jobs(files: Sequence[Path], output: Path, beats: Path | None, plot: Pat
     return jobs
 
 
-def check_unwritten(job: Job) -> None:
-    for path in job.derived:
-        if path.is_symlink() or path.exists():
-            raise InputError(f"{path} exists already. Add --overwrite to replace it, or write elsewhere.")
+def unwritten_part(job: Job) -> Job:
+    """The job, unless that would replace a derived output. Once its samples are written, only what is left of it."""
+    written = [path for path in job.derived if path.is_symlink() or path.exists()]
+    if not written:
+        return job
+    if job.output not in written or len(written) == len(job.derived):
+        raise InputError(f"{written[0]} exists already. Add --overwrite to replace it, or write elsewhere.")
+    log.warning("Keeping %s, and writing only what is missing. --overwrite replaces all.", ", ".join(map(str, written)))
+    beats, plot = (None if path in written else path for path in (job.beats, job.plot))
+    return Job(job.file, None, beats, plot)
 
 
 def _recordings(files: Sequence[Path]) -> dict[Path, str]:
@@ -88,7 +97,7 @@ def _job(file: Path, name: str, output: Path, beats: Path | None, plot: Path | N
 
 
 def _check_apart(jobs: Sequence[Job]) -> None:
-    owners: dict[Path, Path] = {}
+    owners: dict[Path | None, Path] = {}
     for job in jobs:
         if (other := owners.setdefault(job.output, job.file)) != job.file:
             raise InputError(

@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +53,50 @@ def test_a_file_whose_name_was_not_spelt_out_is_replaced_only_if_asked(capsys):
     assert (set(written()), written()["a.qrs"]) == ({"a.qrs", "b.csv", "b.qrs"}, b"mine")
     assert denoise("a.csv b.csv.gz -o out --beats out/{name}.qrs --overwrite") == 0
     assert written()["a.qrs"] != b"mine"
+
+
+def test_repeating_a_command_draws_the_figure_that_failed_and_keeps_the_rest(capsys, monkeypatch):
+    line = "a.csv b.csv.gz -o out --beats out/{name}.qrs --plot out/{name}.png"
+    with monkeypatch.context() as patch:
+        patch.setattr("streamwsf.recordings.figure.draw", lambda *_: Path("no/such/folder").touch())
+        assert denoise(line) == 1
+    before = {name: Path("out", name).stat().st_ino for name in written()}
+    assert set(before) == {"a.csv", "a.qrs", "b.csv", "b.qrs"}
+    Path("out/b.png").write_text("done")
+    assert denoise(line) == 1
+    assert "1 of 2 recordings failed, for the reasons above: b.csv.gz" in capsys.readouterr().err
+    assert (written()["a.png"][1:4], written()["b.png"]) == (b"PNG", b"done")
+    assert {name: Path("out", name).stat().st_ino for name in before} == before
+
+
+def test_the_drafts_of_a_killed_run_are_cleared_and_those_of_a_live_one_are_not(python):
+    code = (
+        "from pathlib import Path; from streamwsf.io.writers.safely import whole_or_nothing\n"
+        "with whole_or_nothing(Path('out/long.csv')) as draft: draft.touch(); print(flush=True); input()"
+    )
+    other = python("-c", code)
+    other.stdout.readline()
+    live = set(written())
+    for name in (".0123abcd.part.edf", ".notes.part.csv"):
+        Path("out", name).touch()
+    assert denoise("a.csv -o out/a.csv") == 0
+    assert (len(live), set(written())) == (2, {"a.csv", ".notes.part.csv", *live})
+    other.kill()
+    other.wait()
+    assert denoise("a.csv -o out/a.csv") == 0
+    assert set(written()) == {"a.csv", ".notes.part.csv"}
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_a_reader_that_has_yet_to_give_a_sample(monkeypatch, number):
+    def stuck(*_):
+        signal.raise_signal(number)
+        pytest.fail("the reader went on")
+        yield
+
+    monkeypatch.setattr("streamwsf.recordings.denoising.read_file", stuck)
+    assert denoise("a.csv b.csv.gz -o out --beats out/{name}.qrs") == 130
+    assert not written()
 
 
 def test_a_record_that_is_named_by_several_of_its_files_is_denoised_once(capsys):

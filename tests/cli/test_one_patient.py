@@ -63,7 +63,10 @@ def test_the_hearts_beats_are_among_the_channels():
     times = [float(row["time"]) for row in rows]
     assert times == sorted(times)
     np.testing.assert_allclose([float(r["time"]) for r in rows if r["channel"] == "heart"][-15:], TRUE[-15:], atol=0.02)
-    assert wfdb.rdann("in", "qrs").chan.tolist() == [{"II": 0, "ABP": 1, "heart": 255}[row["channel"]] for row in rows]
+    marks, numbers = wfdb.rdann("in", "qrs"), {"II": 0, "ABP": 1, "heart": 255}
+    expected = sorted((round(float(row["time"]) * FS), numbers[row["channel"]]) for row in rows)
+    assert list(zip(marks.sample.tolist(), marks.chan.tolist(), strict=True)) == expected
+    assert len(set(marks.sample)) < len(expected)  # Some share a sample, so the order of their channels is tested.
 
 
 def test_a_channel_called_heart_keeps_its_columns(tmp_path):

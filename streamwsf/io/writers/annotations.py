@@ -4,6 +4,7 @@ An annotation is a little-endian word: a code in the top six bits, and the sampl
 """
 
 import struct
+from bisect import bisect_left
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Annotations:
     def __init__(self, recording: Layout) -> None:
         self._fs = recording.fs
         self._sample = self._channel = 0
+        self._held: list[tuple[int, int, int]] = []  # The sample, the channel and the code of each.
         self._last_channels: set[float] = set()  # Those that were written as the last.
 
     def start(self) -> bytes:
@@ -32,35 +34,45 @@ class Annotations:
         return note + _skip(-1) + _word(_NULL, 1)
 
     def rows(self, beats: Chunk) -> bytes:
-        out = bytearray()
+        """WFDB orders annotations by sample, then by channel. Those of the last sample wait for any more of it."""
         for time, (channel, _, usual, _) in zip(beats.times.tolist(), beats.samples.tolist(), strict=True):
-            if channel > _LAST_CHANNEL:
-                raise InputError(
-                    f"WFDB annotations number channels up to {_LAST_CHANNEL}, and one with beats is {channel:.0f}. "
-                    "End the name after --beats with .csv."
-                )
-            if channel in (HEART_CHANNEL, _LAST_CHANNEL):
-                self._last_channels.add(channel)
-                channel = _LAST_CHANNEL
-            if len(self._last_channels) > 1:
-                raise InputError(
-                    f"WFDB annotations give the pooled heart the number {_LAST_CHANNEL}, which a channel with beats "
-                    "has too. End the name after --beats with .csv."
-                )
-            sample = round(time * self._fs)
+            self._held.append((round(time * self._fs), self._number(channel), _NORMAL if usual else _UNCLASSIFIED))
+        self._held.sort()
+        return self._encoded(bisect_left(self._held, self._held[-1][:1]) if self._held else 0)
+
+    def end(self) -> bytes:
+        return self._encoded(len(self._held)) + _word(_NULL, 0)
+
+    def _number(self, channel: float) -> int:
+        if channel > _LAST_CHANNEL:
+            raise InputError(
+                f"WFDB annotations number channels up to {_LAST_CHANNEL}, and one with beats is {channel:.0f}. "
+                "End the name after --beats with .csv."
+            )
+        if channel in (HEART_CHANNEL, _LAST_CHANNEL):
+            self._last_channels.add(channel)
+            channel = _LAST_CHANNEL
+        if len(self._last_channels) > 1:
+            raise InputError(
+                f"WFDB annotations give the pooled heart the number {_LAST_CHANNEL}, which a channel with beats "
+                "has too. End the name after --beats with .csv."
+            )
+        return int(channel)
+
+    def _encoded(self, count: int) -> bytes:
+        """So many of the first that are held."""
+        out, ready, self._held = bytearray(), self._held[:count], self._held[count:]
+        for sample, channel, code in ready:
             step, self._sample = sample - self._sample, sample
             while not 0 <= step <= _MOST_STEP:
                 skipped = min(max(step, -_MOST_SKIP), _MOST_SKIP)
                 out += _skip(skipped)
                 step -= skipped
-            out += _word(_NORMAL if usual else _UNCLASSIFIED, step)
+            out += _word(code, step)
             if channel != self._channel:  # It holds for later annotations too.
-                self._channel = int(channel)
-                out += _word(_CHANNEL, self._channel)
+                self._channel = channel
+                out += _word(_CHANNEL, channel)
         return bytes(out)
-
-    def end(self) -> bytes:
-        return _word(_NULL, 0)
 
 
 def _word(code: int, value: int) -> bytes:

@@ -1,19 +1,22 @@
 """Outputs that never replace an input, and never exist half written."""
 
 import os
-import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from streamwsf.errors import InputError
 from streamwsf.io.clock_time import ClockTime, clock_file, write_clock
+from streamwsf.io.writers.drafts import clear_abandoned, draft_of
 
 _RECORD_SUFFIXES = (".hea", ".dat", ".mat", ".atr")
 
 
-def check_outputs(files: Sequence[Path], outputs: Sequence[Path]) -> None:
-    """Refuse, before the work is done, a path that cannot be written or would replace one of the recordings."""
+def prepare_outputs(files: Sequence[Path], outputs: Sequence[Path]) -> None:
+    """Refuse, before the work is done, a path that cannot be written or would replace one of the recordings.
+
+    The outputs' folders are then cleared of what killed runs left there.
+    """
     stems = {stem for file in files for stem in (file.parent / file.stem, file)}
     parts = (Path(f"{stem}{suffix}") for stem in stems for suffix in _RECORD_SUFFIXES)
     inputs, seen = set(map(_identity, (*files, *parts))), set()
@@ -26,6 +29,8 @@ def check_outputs(files: Sequence[Path], outputs: Sequence[Path]) -> None:
             if (path.exists() and not path.is_file()) or not path.parent.is_dir():
                 raise InputError(f"Cannot write {path}. Name a file in a folder that exists.")
         seen.add(identity)
+    for folder in {path.parent for path in outputs}:
+        clear_abandoned(folder)
 
 
 def _identity(path: Path) -> tuple[int, int] | str:
@@ -55,11 +60,6 @@ def save_clock(table: Path, start: ClockTime | None) -> None:
 @contextmanager
 def whole_or_nothing(path: Path) -> Iterator[Path]:
     """A path to write to, which becomes `path` if the block ends well and is removed if not."""
-    draft = path.with_name(f".{secrets.token_hex(4)}.part{path.suffix}")
-    with explained(path):
-        try:
-            yield draft
-            os.replace(draft, path)
-        finally:
-            if draft.exists():
-                draft.unlink()
+    with explained(path), draft_of(path) as draft:
+        yield draft
+        os.replace(draft, path)
