@@ -16,7 +16,9 @@ from streamwsf.io.clock_time import ClockTime
 
 MAX_CHANNELS = 1024
 NOT_A_SIGNAL = "none"
-"""The hint for a channel such as a counter."""
+"""The hint for a channel such as a counter, unless its label implies a profile."""
+EVENTS = "events"
+"""The hint for a channel of beats or markers, which is no signal whatever it is called."""
 
 
 class Note(NamedTuple):
@@ -37,7 +39,7 @@ class Layout(msgspec.Struct, frozen=True):
     content: str = ""
     """What the stream as a whole says it carries, such as an LSL type of `ECG`."""
     hints: tuple[str, ...] = ()
-    """For each channel, what the source knows beyond the label: a profile, `NOT_A_SIGNAL` or nothing."""
+    """For each channel, what the source knows beyond the label: a profile, `NOT_A_SIGNAL`, `EVENTS` or nothing."""
     start: ClockTime | None = None
     """The clock time of the stamp 0, where a recording gives it."""
     notes: tuple[Note, ...] = ()

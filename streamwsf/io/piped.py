@@ -5,6 +5,7 @@ import math
 import os
 import queue
 import threading
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -14,13 +15,15 @@ from streamwsf.errors import InputError
 from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.events import Events
 from streamwsf.io.files.counters import with_counters
+from streamwsf.io.files.lines import Decoder, Splitter, find_encoding, may_be_wide
 from streamwsf.io.files.stamps import measure
-from streamwsf.io.files.text.lines import Decoder, Splitter, find_encoding
+from streamwsf.io.files.tables import no_rate
 from streamwsf.io.files.text.parser import Parser
 from streamwsf.io.files.time_column import find_unit
 
 _NAME = "Standard input"
 _READ_BYTES = 65_536
+_POLL_S = 0.002
 _MOST_WAITING = 4096  # reads. Beyond that the writer waits.
 _SURVEY_S = 1.0
 _SURVEY_ROWS = 20  # More than a sketch's greeting has, and enough to tell a counter.
@@ -40,6 +43,7 @@ class PipedSource:
         self._arrived: queue.Queue[tuple[float, bytes]] = queue.Queue(_MOST_WAITING)
         self._thread = threading.Thread(target=self._listen, name="stdin", daemon=True)
         self._closed = self._ended = False
+        self._start = b""  # The first bytes, until they show their encoding.
         self._decoder: Decoder | None = None
         self._splitter, self._parser = Splitter(_NAME), Parser(events, use_times=fs is None)
         self._tables: list[_Floats] = []
@@ -80,7 +84,11 @@ class PipedSource:
         while not self._closed:
             try:
                 data = os.read(self._descriptor, _READ_BYTES)
-            except OSError:  # A serial port that is unplugged ends so.
+            except BlockingIOError:  # Whoever opened it made it non-blocking, and nothing has come yet.
+                time.sleep(_POLL_S)
+                continue
+            except OSError as error:  # A serial port that is unplugged ends so.
+                self._events.note("disconnected", f"standard input can no longer be read: {error.strerror}.")
                 data = b""
             self._arrived.put((self._clock(), data))
             if not data:
@@ -98,7 +106,11 @@ class PipedSource:
                 self._heard_at = at
         if not parts:
             return
-        self._decoder = self._decoder or Decoder(find_encoding(data) or "utf-8")
+        if self._decoder is None:
+            data = self._start = self._start + data
+            if may_be_wide(data) and len(data) < _READ_BYTES and not self._ended:
+                return
+            self._decoder = Decoder(find_encoding(data) or "utf-8")
         self._tables += self._parser.feed(self._splitter.split(self._decoder.decode(data, self._ended)))
         if self._parser.surveyed:
             self._begun_at = min(self._begun_at, self._heard_at)
@@ -114,13 +126,13 @@ class PipedSource:
         if timed:
             if not (fs or self._ended or now - self._begun_at >= _MEASURE_S or len(table) >= _MEASURE_ROWS):
                 return False
-            if found := find_unit(table[:, 0], structure.time_unit_s, fs, _NAME):
+            if found := find_unit(table[:, 0], structure.time_column, fs, _NAME):
                 self._unit_s, step = found
                 times = _filled(table[:, 0] * self._unit_s, math.nan, step)
                 pace = measure(times - times[0])
                 fs = fs or (pace.fs if pace else None)
         if fs is None:
-            raise structure.no_rate(timed, _NAME)
+            raise no_rate(timed, _NAME)
         self._layout = with_counters(Chunk(structure.layout(fs), table[:, int(timed) :], table[:, 0]))
         return True
 

@@ -2,8 +2,8 @@
 
 from streamwsf.engine.profiles import CARDIAC, MOTION
 from streamwsf.errors import InputError
-from streamwsf.io.chunk import NOT_A_SIGNAL, Layout
-from streamwsf.io.files.counters import is_counter
+from streamwsf.io.chunk import EVENTS, NOT_A_SIGNAL, Layout
+from streamwsf.io.files.counters import is_bookkeeping
 from streamwsf.io.files.labels import choices, profile_of, resolve
 
 
@@ -12,10 +12,7 @@ def choose_channels(
 ) -> dict[str, list[int]]:
     """The columns to use, by profile. Each request is `CHANNEL` or `CHANNEL:PROFILE`."""
     hints = layout.hints or ("",) * len(layout.channels)
-    labelled = [
-        profile_of(label, one_patient) or (None if hint == NOT_A_SIGNAL else hint or None)
-        for label, hint in zip(layout.channels, hints, strict=True)
-    ]
+    labelled = [_implied(label, hint, one_patient) for label, hint in zip(layout.channels, hints, strict=True)]
     if set(labelled) <= {None, MOTION}:
         labelled = [found or profile_of(layout.content, one_patient) for found in labelled]
 
@@ -67,12 +64,18 @@ def require_heart(layout: Layout, chosen: dict[str, list[int]]) -> None:
         )
 
 
+def _implied(label: str, hint: str, one_patient: bool) -> str | None:
+    if hint == EVENTS:
+        return None
+    return profile_of(label, one_patient) or (None if hint == NOT_A_SIGNAL else hint or None)
+
+
 def _signals(labels: tuple[str, ...], hints: tuple[str, ...], one_patient: bool) -> list[int]:
-    """The columns that may be picked unasked: of our own output the raw ones, and elsewhere all but counters."""
+    """The columns that may be picked unasked: of our own output the raw ones, and elsewhere all that may be signals."""
     raw = [column for column, label in enumerate(labels) if label.endswith(".raw")]
     others = [
         column
         for column, label in enumerate(labels)
-        if profile_of(label, one_patient) or not (is_counter(label) or hints[column] == NOT_A_SIGNAL)
+        if _implied(label, hints[column], one_patient) or not (is_bookkeeping(label) or hints[column])
     ]
     return raw or others or list(range(len(labels)))

@@ -20,7 +20,7 @@ class Pipe:
     def send(self, text, at):
         """Returns once the source has taken it."""
         self.now = at
-        os.write(self._in, text.encode())
+        os.write(self._in, text if isinstance(text, bytes) else text.encode())
         self._wait_for(lambda: self.read() or self.source._heard_at == at)
 
     def read(self):
@@ -72,6 +72,32 @@ def test_a_column_of_times_gives_the_rate_and_the_stamps(wait_for):
     whole = pipe.end()
     assert (whole.layout.fs, whole.layout.channels) == (100, ("II",))
     np.testing.assert_allclose(whole.times, 100.01 + np.r_[:100, 120:500] / 100)
+
+
+def test_a_non_blocking_input_that_has_nothing_yet_has_not_ended(wait_for):
+    pipe = Pipe(100, wait_for)
+    os.set_blocking(pipe.out, False)
+    for second in range(3):
+        pipe.send(lines(100 * second, 100 * second + 100), 101 + second)
+    np.testing.assert_array_equal(pipe.end().samples[:, 0], np.arange(300) % 97)
+
+
+@pytest.mark.parametrize("junk", [b"\xff\xfe", b"\xfe\xff\x80\0\x13", b"\xff\xfe\0\0\x92\r\n", b"\xff"])
+@pytest.mark.parametrize("apart", [False, True])
+def test_junk_that_begins_like_a_byte_order_mark_costs_no_later_row(wait_for, junk, apart):
+    pipe = Pipe(100, wait_for)
+    if apart:
+        pipe.send(junk, 100)
+    pipe.send((b"" if apart else junk) + lines(0, 100, "{}\r\n").encode(), 101)
+    np.testing.assert_array_equal(pipe.end().samples[-99:, 0], np.arange(1, 100) % 97)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-32"])
+def test_wide_text_is_still_read_however_it_is_cut(wait_for, encoding):
+    pipe, data = Pipe(100, wait_for), lines(0, 100).encode(encoding)
+    pipe.send(data[:1], 100)
+    pipe.send(data[1:], 101)
+    np.testing.assert_array_equal(pipe.end().samples[:, 0], np.arange(100) % 97)
 
 
 @pytest.mark.parametrize(("text", "cause"), [("1\n2\n", "--fs"), ("hello\n", "no samples")])

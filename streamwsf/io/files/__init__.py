@@ -1,7 +1,7 @@
 """Recordings on disk. A reader is a generator that yields a bounded piece of its file at a time."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -12,14 +12,18 @@ from streamwsf.io.files.counters import with_counters
 from streamwsf.io.files.edf import read_edf
 from streamwsf.io.files.packed import inner_name
 from streamwsf.io.files.text import read_text
+from streamwsf.io.files.vendors import Reader, siemens_pmu, text_reader
+from streamwsf.io.files.vendors.acq import read_acq
 from streamwsf.io.files.wfdb_header import lists
 from streamwsf.io.files.wfdb_record import read_wfdb
 from streamwsf.io.files.xdf import read_xdf
 
-_READERS: dict[str, Callable[[Path, float | None, Sequence[str]], Recording]] = {
+_READERS: dict[str, Reader] = {
     **dict.fromkeys((".csv", ".tsv", ".txt", ".tab", ".asc", ".log", ".dat", ""), read_text),
     **dict.fromkeys((".edf", ".bdf", ".rec"), read_edf),
     **dict.fromkeys((".xdf", ".xdfz"), read_xdf),
+    **dict.fromkeys(siemens_pmu.SUFFIXES, siemens_pmu.read),
+    ".acq": read_acq,
     ".hea": read_wfdb,
     ".mat": read_matlab,
     ".npy": read_npy,
@@ -41,7 +45,9 @@ def read_file(
         path = locate(path)
         if path.stat().st_size:
             reader = _READERS[inner_name(path).suffix.lower()]
-            if reader is read_xdf:
+            if reader is read_text:
+                reader = text_reader(path) or reader
+            elif reader is read_xdf:
                 reader = partial(read_xdf, one_patient=one_patient)
             for chunk in reader(path, fs, channels):
                 if len(chunk):

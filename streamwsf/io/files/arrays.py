@@ -1,5 +1,6 @@
 """Arrays saved by NumPy and MATLAB. The longer side of a matrix is time."""
 
+import io
 import logging
 import re
 from collections.abc import Iterator, Sequence
@@ -17,23 +18,24 @@ from streamwsf.io.files.damage import parsing
 from streamwsf.io.files.labels import choices, profile_of, requested
 from streamwsf.io.files.packed import unpacked
 from streamwsf.io.files.stamps import evenly
-from streamwsf.io.files.time_column import find_pace, in_seconds, is_time, unit_s, unix_time
+from streamwsf.io.files.time_column import TimeColumn, find_pace, in_seconds, is_time, unit_s, unix_time
+from streamwsf.io.files.vendors import matlab_reader
 
+_NPY, _MATLAB = "a NumPy array of plain numbers", "a MATLAB file"
 _PIECE_VALUES = 2**16
 _RATE = re.compile(r"(.*[._])?(fs|sr|srate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?))(_\w+)?", re.IGNORECASE)
 _log = logging.getLogger(__name__)
 
 
 def read_npy(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
-    with unpacked(path) as content:
+    with parsing(path, _NPY), unpacked(path, lambda start: np.lib.format.read_magic(io.BytesIO(start))) as content:
         yield from _read_npy(content, path, fs)
 
 
 def _read_npy(content: Path, path: Path, fs: float | None) -> Recording:
     def table() -> NDArray[Any]:
         """Mapped anew for each piece, since the pages of a lasting map would add up to the whole file."""
-        with parsing(path, "a NumPy array of plain numbers"):
-            array = np.lib.format.open_memmap(content, mode="r")
+        array = np.lib.format.open_memmap(content, mode="r")
         if not _is_signal(array):
             raise InputError(f"{path} holds {array.dtype} of shape {array.shape}. Save a real vector or matrix.")
         return _as_table(array)
@@ -54,14 +56,26 @@ def _read_npy(content: Path, path: Path, fs: float | None) -> Recording:
 
 
 def read_matlab(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
-    """Every vector is a channel, and so is each row or column of a matrix, as `NAME/0`, `NAME/1` and so on."""
-    from scipy.io import loadmat
+    from scipy.io.matlab import loadmat, matfile_version
 
-    with unpacked(path) as content, content.open("rb") as file, parsing(path, "a MATLAB file"):
+    with (
+        parsing(path, _MATLAB),
+        unpacked(path, lambda start: matfile_version(io.BytesIO(start))) as content,
+        content.open("rb") as file,
+    ):
         try:
             found = dict(_variables(loadmat(file, simplify_cells=True), ""))
         except NotImplementedError:
             raise InputError(f"{path} is in MATLAB's format 7.3. Save it again with save(..., '-v7').") from None
+    if (export := matlab_reader(found)) is None:
+        yield from _read_variables(found, path, fs, channels)
+        return
+    with parsing(path, "the export that its variables' names suggest"):
+        yield from export(found, path, fs, channels)
+
+
+def _read_variables(found: dict[str, Any], path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
+    """Every vector is a channel, and so is each row or column of a matrix, as `NAME/0`, `NAME/1` and so on."""
     variables = {name: np.asarray(value) for name, value in found.items() if _is_numbers(value)}
     if others := [f"{name} ({_kind(value)})" for name, value in found.items() if name not in variables]:
         _log.warning("%s: left out %s. Only real vectors and matrices are read.", path, ", ".join(others))
@@ -96,7 +110,7 @@ def read_matlab(path: Path, fs: float | None, channels: Sequence[str]) -> Record
         fs = _stated_rate(variables, labels[wanted[0]], path)
         for name, times in clocks.items():
             stamped = ((times[rows], piece(rows)) for rows in _pieces(length, len(labels)))
-            usable, pieces = in_seconds(stamped, unit_s(name, ""), fs, events)
+            usable, pieces = in_seconds(stamped, TimeColumn(unit_s(name, ""), name), fs, events)
             pace, pieces = find_pace(pieces, fs, events) if usable else (None, pieces)
             if pace:
                 layout = replace(Layout.checked(fs or pace.fs, labels, units), start=start)

@@ -1,4 +1,4 @@
-"""Telling a column that counts samples or packets from a signal."""
+"""Telling a column that counts samples, tells the time or describes a packet from a signal."""
 
 import re
 
@@ -7,14 +7,19 @@ from msgspec.structs import replace
 
 from streamwsf.io.chunk import NOT_A_SIGNAL, Chunk, Layout
 from streamwsf.io.files.rates import Signal
+from streamwsf.io.files.time_column import is_epoch
 
 # `Sample` or `count` alone may as well head a signal, so there the values decide.
-_NAME = re.compile(r"((sample|packet)[ _]?)?(index|idx|number|no\.?|#|counter)|n?seq(uence)?", re.IGNORECASE)
+_NAME = re.compile(
+    r"((sample|packet|frame)[ _]?)?(index|idx|num(ber)?|no\.?|#|counter)|n?seq(uence)?|(packet|frame)[ _]?(id|count)"
+    r"|((data|packet|payload|protocol)[ _]?)(length|size|version|reliability)|version|checksum|crc|rssi",
+    re.IGNORECASE,
+)
 _LEAST_RISES = 15  # Fewer can be alike by chance.
 _JUDGED_ROWS = 2048
 
 
-def is_counter(label: str) -> bool:
+def is_bookkeeping(label: str) -> bool:
     return _NAME.fullmatch(label) is not None
 
 
@@ -31,13 +36,15 @@ def with_counters(first: Chunk) -> Layout:
 
 
 def _counts(column: Signal) -> bool:
-    """It rises by one amount at one pace, and falls only to start again."""
+    """It rises by one amount at one pace and falls only to start again, or it is a Unix time that never falls."""
     values = column[np.isfinite(column)]
     with np.errstate(over="ignore", invalid="ignore"):
         steps = np.diff(values)
         rises = steps[steps > 0]
         if len(rises) < _LEAST_RISES:
             return False
+        if is_epoch(values[0]) and steps.min() >= 0 and values[-1] - values[0] < len(values):
+            return True
         rise, pauses = np.median(rises), np.diff(np.flatnonzero(steps))
         alike = np.mean(abs(rises - rise) <= 1e-6 * rise) >= 0.9 and np.mean(pauses == np.median(pauses)) >= 0.9
         return bool(alike and (steps[steps < 0] <= -3 * rise).all())

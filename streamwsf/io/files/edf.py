@@ -24,7 +24,8 @@ from streamwsf.io.files.rates import Signal, at_one_rate
 _PIECE_BYTES = 2**17
 _FIXED_BYTES = 256  # of the header, and of each signal's part of it
 _LABEL_BYTES = 16
-_RECORD_COUNT = slice(236, 244)
+_BEFORE_SIZES = 216  # The bytes of each signal's fields that come before its samples in a record.
+_RECORD_COUNT, _SIGNAL_COUNT = slice(236, 244), slice(252, 256)
 _ONSET = re.compile(rb"[+-][\d.]+")
 _ANNOTATIONS = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14+([^\x14\0][^\0]*)")
 _TEXT = re.compile(rb"\x14[^\x14\0]")  # Far quicker to rule out, and most records have none.
@@ -34,7 +35,7 @@ _log = logging.getLogger(__name__)
 
 def read_edf(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
     """Samples at the digital minimum under an annotation `gap` are NaN, and a final `padding` is dropped."""
-    with unpacked(path) as content, content.open("rb") as file, parsing(path, "EDF or BDF"):
+    with parsing(path, "EDF or BDF"), unpacked(path, _check_start) as content, content.open("rb") as file:
         records = _Records(file, path)
         if not records.count:
             return
@@ -69,6 +70,15 @@ def read_edf(path: Path, fs: float | None, channels: Sequence[str]) -> Recording
                 yield replace(chunk, share_read=read / (records.count * target))
 
 
+def _check_start(start: bytes) -> None:
+    """Raises ValueError unless the header's counts are numbers, down to the first signal's samples in a record."""
+    int(start[_RECORD_COUNT])
+    signals = int(start[_SIGNAL_COUNT])
+    first = start[_FIXED_BYTES + _BEFORE_SIZES * signals :][:8]
+    if signals < 1 or (len(first) == 8 and int(first) < 0):
+        raise ValueError("its header lists no signal")
+
+
 def _text(field: str) -> str:
     return decoded(field.encode("latin-1"))
 
@@ -97,12 +107,12 @@ class _Records:
         self.fixed = fixed = file.read(_FIXED_BYTES)
         self._bdf = fixed.startswith(b"\xff")
         self.discontinuous = fixed[192:197] in (b"EDF+D", b"BDF+D")
-        signals = int(fixed[252:])
+        signals = int(fixed[_SIGNAL_COUNT])
         fields = file.read(_FIXED_BYTES * max(signals, 0))
         self._header = bytearray(fixed + fields)
         self.size, self._annotations = 0, []
         for index in range(signals):
-            size = int(fields[216 * signals + 8 * index :][:8]) * (3 if self._bdf else 2)
+            size = int(fields[_BEFORE_SIZES * signals + 8 * index :][:8]) * (3 if self._bdf else 2)
             if fields[_LABEL_BYTES * index :][:_LABEL_BYTES].strip() in (b"EDF Annotations", b"BDF Annotations"):
                 self._annotations.append(slice(self.size, self.size + size))
             self.size += size

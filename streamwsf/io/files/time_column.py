@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,11 +26,18 @@ _SCALES = (1.0, 1e-3, 1e-6, 1e-9)
 _NAMES = {"time", "times", "timer", "timestamp", "timestamps", "datetime", "elapsed", "zeit", "temps", "tiempo"}
 _NAMES |= {"zeitstempel", "horodatage", "tempo", "tijd", "tid", "aika", "czas", "время", "时间", "時間", "시간"}
 _SHORT_NAMES = {"t", "ts", "tm"}
+_COUNTING = {"tic", "tics", "tick", "ticks", "count", "counts", "counter", "cycles", "samples", "frames", "index"}
 _LIKELY_HZ = (8, 999)  # Outside this range, a unit a thousand times larger or smaller gives a usable rate too.
 _MAX_HZ = 100_000
 _EPOCH_S = (9e8, 4e9)  # 1998 to 2096
 _AGREEMENT = 0.02
 _log = logging.getLogger(__name__)
+
+
+class TimeColumn(NamedTuple):
+    unit_s: float | None
+    """None if it is not stated."""
+    heading: str = ""
 
 
 def is_time(label: str) -> bool:
@@ -49,25 +57,25 @@ def is_epoch(seconds: float) -> bool:
     return _EPOCH_S[0] < seconds < _EPOCH_S[1]
 
 
-def find_unit(times: Signal, scale: float | None, stated: float | None, name: str) -> tuple[float, float] | None:
+def find_unit(times: Signal, column: TimeColumn, stated: float | None, name: str) -> tuple[float, float] | None:
     """The unit of a source's first stamps and their rough step, both in seconds. None if they are of no use."""
-    step = step_of(times)
+    scale, step = column.unit_s, step_of(times)
     if step is None or not np.isfinite(step):
         return None
     if scale is None and stated:
         scale = next((scale for scale in _SCALES if 0.1 < step * scale * stated < 10), None)
         if scale is None or step == 1:  # It counts something else, such as samples.
             return None
-    scale = scale or _guess_scale(float(np.median(times[np.isfinite(times)])), step, name)
+    scale = scale or _assumed_unit_s(times[np.isfinite(times)], step, column.heading, name)
     return (scale, step * scale) if 1 / _MAX_HZ < step * scale < 1e6 else None
 
 
 def in_seconds(
-    pieces: Iterator[Piece], scale: float | None, stated: float | None, events: Events
+    pieces: Iterator[Piece], column: TimeColumn, stated: float | None, events: Events
 ) -> tuple[bool, Iterator[Piece]]:
     """Whether a file's stamps are of use and, if so, the pieces with them mended, in seconds from the first."""
     (times, _), pieces = peek(pieces)
-    if (found := find_unit(times, scale, stated, events.name)) is None:
+    if (found := find_unit(times, column, stated, events.name)) is None:
         return False, pieces
     (unit, step), origin = found, times[np.isfinite(times)][0]
     return True, mended((((stamps - origin) * unit, samples) for stamps, samples in pieces), step, events)
@@ -89,19 +97,35 @@ def unix_time(stamp: float) -> ClockTime | None:
     return next((ClockTime.unix(stamp * scale) for scale in _SCALES if is_epoch(stamp * scale)), None)
 
 
-def _guess_scale(first: float, step: float, name: str) -> float:
+def _assumed_unit_s(times: Signal, step: float, heading: str, name: str) -> float:
+    """Unix times are known by their size. Other times get the one unit that gives a likely rate, unless they count."""
     usable = [scale for scale in _SCALES if 0.5 <= 1 / (step * scale) < _MAX_HZ]
-    dated = [scale for scale in usable if is_epoch(first * scale)]
+    dated = [scale for scale in usable if is_epoch(float(np.median(times)) * scale)]
     likely = [scale for scale in usable if _LIKELY_HZ[0] <= 1 / (step * scale) <= (_LIKELY_HZ[1] if scale < 1 else 2e4)]
     names = dict(zip(_SCALES, ("s", "ms", "us", "ns"), strict=True))
-    if found := dated or likely:
-        if found[0] != 1:
-            _log.info("%s: its times have no unit; taking them as %s.", name, names[found[0]])
+    column = f"the column {heading!r}" if heading else "the first column"
+    counts = not dated and _may_count(times, heading)
+    if not counts and (found := dated or likely):
+        assumed = f"{'Unix time' if dated else 'time'} in {names[found[0]]}, which gives {1 / (step * found[0]):.4g} Hz"
+        level = logging.INFO if dated or found[0] == 1 else logging.WARNING
+        _log.log(level, "%s: %s has no unit; taking it as %s. If that is wrong, give --fs.", name, column, assumed)
         return found[0]
     rates = " or ".join(f"{1 / (step * scale):g} Hz in {names[scale]}" for scale in usable) or "no usable rate"
+    doubt = "may count packets or ticks. As time it gives" if counts else "gives"
     raise InputError(
-        f"The times in {name} have no unit, and give {rates}. Give the rate with --fs, or head them like `time (ms)`."
+        f"In {name}, {column} has no unit, and {doubt} {rates}. Give the rate with --fs, or head it like `time (ms)`."
     )
+
+
+def _may_count(times: Signal, heading: str) -> bool:
+    """Whole numbers that no heading calls a time, or that go on in exact steps from an arbitrary start."""
+    if (times != np.rint(times)).any():
+        return False
+    if not heading or _COUNTING & set(_words(heading)):
+        return True
+    steps = np.diff(times)
+    least = steps[steps > 0].min(initial=np.inf)
+    return bool(1 < least < times[0] and not (steps % least).any())
 
 
 def _words(label: str) -> list[str]:

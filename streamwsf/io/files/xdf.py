@@ -12,13 +12,14 @@ from msgspec.structs import replace
 
 from streamwsf.engine.profiles import MOTION
 from streamwsf.errors import InputError
-from streamwsf.io.chunk import Chunk, Layout, Note, Recording
+from streamwsf.io.beats import BEATS
+from streamwsf.io.chunk import EVENTS, Chunk, Layout, Note, Recording
 from streamwsf.io.clock_time import ClockTime
 from streamwsf.io.events import Events
 from streamwsf.io.files.labels import profile_of, resolve
 from streamwsf.io.files.rates import Signal, aligned, averaged
 from streamwsf.io.files.stamps import Pace, Piece, evenly
-from streamwsf.io.files.time_column import find_pace, in_seconds, is_epoch
+from streamwsf.io.files.time_column import TimeColumn, find_pace, in_seconds, is_epoch
 from streamwsf.io.files.xdf_streams import Stream, load
 
 _PIECE_ROWS = 8192
@@ -27,6 +28,8 @@ _REACH = 1.5  # In steps of a stream's own grid. Between samples that are furthe
 _UNEVEN_REACH = 2.5  # The same for a stream that has no grid.
 _EDGE_S = 0.005  # Stamps do not tell which of two streams began or ended first by less than this.
 _DRIFT_S = 30.0  # Long enough to hold a prompt stamp, and short enough to follow a drifting clock.
+_SECONDS = TimeColumn(1.0)
+_SLOWEST_HZ = 4.0  # No profile works on less, so a slower stream holds events or readings.
 _log = logging.getLogger(__name__)
 
 
@@ -40,7 +43,10 @@ def read_xdf(path: Path, fs: float | None, channels: Sequence[str], one_patient:
     owners = [stream for stream in streams for _ in stream.labels]
     labels = [label for stream in streams for label in (_qualified(stream, one_patient) if several else stream.labels)]
     labels = list(Layout.checked(1, labels, ()).channels)
-    implied = [profile_of(label, one_patient) for label in labels]
+    sparse = [tuple(s.labels) == BEATS.channels or (several and rates[s.name] < _SLOWEST_HZ) for s in owners]
+    if all(sparse) and not channels:
+        raise InputError(f"{path} holds beats or other events, and no signal. Record the signal's own stream too.")
+    implied = [None if skip else profile_of(label, one_patient) for label, skip in zip(labels, sparse, strict=True)]
     asked = [resolve(labels, request) for request in channels]
     uses = {column: profile or implied[column] for columns, profile in asked for column in columns}
     uses = uses or {column: profile for column, profile in enumerate(implied) if profile}
@@ -72,6 +78,8 @@ def read_xdf(path: Path, fs: float | None, channels: Sequence[str], one_patient:
     }
     notes = tuple(Note(_place(stamp, times, grid) / layout.fs, None, text) for stamp, text in markers)
     layout = replace(layout, start=ClockTime.unix(times[0]) if is_epoch(times[0]) else begun, notes=notes)
+    if any(sparse):
+        layout = replace(layout, hints=tuple(EVENTS if skip else "" for skip in sparse))
     for start in range(0, len(grid), _PIECE_ROWS):
         rows = slice(start, start + _PIECE_ROWS)
         parts = [samples[rows] if s is main else _at(others.get(s.name), len(s.labels), times[rows]) for s in streams]
@@ -93,7 +101,9 @@ def _qualified(stream: Stream, one_patient: bool) -> list[str]:
 
 def _paced(stream: Stream, events: Events) -> tuple[Pace | None, Iterator[Piece]]:
     rows = (slice(start, start + _PIECE_ROWS) for start in range(0, len(stream.times), _PIECE_ROWS))
-    usable, pieces = in_seconds(((stream.times[r], stream.samples[r].astype(float)) for r in rows), 1.0, None, events)
+    usable, pieces = in_seconds(
+        ((stream.times[r], stream.samples[r].astype(float)) for r in rows), _SECONDS, None, events
+    )
     return find_pace(pieces, None, events) if usable else (None, pieces)
 
 

@@ -2,18 +2,18 @@
 
 import io
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from streamwsf.io.clock_time import ClockTime
-from streamwsf.io.files.damage import parsing
+from streamwsf.io.files.damage import logged_errors, parsing
 from streamwsf.io.files.packed import unpacked
 from streamwsf.io.files.rates import Signal
 
 _MAGIC = b"XDF:"
+_LENGTH_SIZES = bytes([1, 4, 8])  # A chunk starts with how many bytes its length takes.
 _BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")  # The format marks a place to resume with this.
 _BOUNDARY_WITHIN_BYTES = 2**25
 _log = logging.getLogger(__name__)
@@ -36,7 +36,12 @@ def load(path: Path) -> tuple[list[Stream], list[tuple[float, str]], ClockTime |
 
     streams: list[Stream] = []
     markers: list[tuple[float, str]] = []
-    with unpacked(path) as content, _WholeChunks(content) as file, parsing(path, "XDF"), _damage() as damage:
+    with (
+        parsing(path, "XDF"),
+        unpacked(path, _check_start) as content,
+        _WholeChunks(content) as file,
+        logged_errors("pyxdf.pyxdf") as damage,  # Its warnings are about smoothing that is turned off here.
+    ):
         found, header = pyxdf.load_xdf(io.BufferedReader(file), dejitter_timestamps=False)
         if damage or file.cut:
             _log.warning("%s is cut short or damaged; reading what is whole.", path)
@@ -75,22 +80,9 @@ def _text(node: Any, name: str) -> str:
     return str(_child(node, name) or "").strip()
 
 
-@contextmanager
-def _damage() -> Iterator[list[logging.LogRecord]]:
-    """The errors that pyxdf would log, with tracebacks. Its warnings are about smoothing that is turned off here."""
-    errors: list[logging.LogRecord] = []
-
-    def keep(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.ERROR:
-            errors.append(record)
-        return False
-
-    logger = logging.getLogger("pyxdf.pyxdf")
-    logger.addFilter(keep)
-    try:
-        yield errors
-    finally:
-        logger.removeFilter(keep)
+def _check_start(start: bytes) -> None:
+    if not start.startswith(_MAGIC) or start[len(_MAGIC) :][:1] not in _LENGTH_SIZES:
+        raise ValueError("it does not start with an XDF header")
 
 
 class _WholeChunks(io.FileIO):
@@ -104,7 +96,7 @@ class _WholeChunks(io.FileIO):
             self.seek(at)
             head = self.read(9)
             stop = at + 1 + head[0] + int.from_bytes(head[1 : 1 + head[0]], "little")
-            if head[0] not in (1, 4, 8):  # Damage, past which pyxdf can find its way.
+            if head[0] not in _LENGTH_SIZES:  # Damage, past which pyxdf can find its way.
                 break
             if stop > size and not self._has_boundary(at):
                 self._end = at

@@ -179,6 +179,23 @@ def test_rows_may_leave_out_their_last_empty_cells(read, csv):
     assert (layout.fs, samples[:, 0].tolist()) == (50, A.tolist())
 
 
+@pytest.mark.parametrize("first_extra", [0, 100, 1900])
+def test_rows_may_have_any_number_of_the_headers_columns(read, csv, caplog, first_extra):
+    extras = {first_extra: ",72,833", 1950: ",71", 1970: ",,,5"}
+    rows = "".join(f"{at / 130:.4f},{A[at % 200]}{extras.get(at, '')}\n" for at in range(2000))
+    layout, samples, _ = read(csv("time,ecg,hr,rr,marker\n" + rows))
+    assert (layout.fs, layout.channels) == (130, ("ecg", "hr", "rr", "marker"))
+    np.testing.assert_array_equal(samples[:, 0], np.tile(A, 10))
+    np.testing.assert_array_equal(samples[list(extras), 1:], [[72, 833, NAN], [71, NAN, NAN], [NAN, NAN, 5]])
+    assert not caplog.messages
+
+
+def test_the_fields_of_a_packet_and_an_unnamed_unix_time_are_no_signals(read, csv):
+    rows = (f"{A[at]},{2 + at % 2},1,{1709647621 + at // 12 * 0.47:.3f},{B[at]}\n" for at in range(200))
+    layout, _, _ = read(csv("green,payload_size,Version,host,red\n" + "".join(rows)), 25)
+    assert choose_channels(layout, (), "ppg") == {"ppg": [0, 4]}
+
+
 def test_a_slower_column_may_start_late_and_keeps_its_own_gaps(read, csv):
     rows = np.arange(50_000)
     known = (rows % 4 == 0) & (rows >= 40_000) & (rows != 45_000)
@@ -214,10 +231,27 @@ def test_bids(read, tmp_path, inherited):
     assert (layout.fs, list(layout.channels), layout.units) == (50, keys["Columns"], ("mV", "", ""))
     assert choose_channels(layout, (), None) == {"ppg": [0], "resp": [1]}
     np.testing.assert_array_equal(samples[:, 0], A)
-    for content, cause in [('{"Columns": ["cardiac"]}', "3 columns.*lists 1"), ("{", "not a JSON")]:
-        described.write_text(content)
-        with pytest.raises(InputError, match=cause):
-            read(path)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        pytest.param(json.dumps({"SamplingFrequency": 9, "log": "x" * 2**20}), "over 1 MiB", id="large"),
+        ("{", "no BIDS description"),
+        ("[1, 2]", "Expected `object`"),
+        ('{"SamplingFrequency": "high"}', "SamplingFrequency"),
+        ('{"Columns": {"a": 1}}', "Columns"),
+        ('{"SamplingFrequency": 9, "Columns": ["cardiac"]}', "2 columns, but its JSON lists 1"),
+        ('{"operator": "B"}', "neither"),
+    ],
+)
+@pytest.mark.parametrize("stem", ["night", "bed_2", "sub-01_physio"])
+def test_a_json_beside_a_tsv_that_does_not_describe_it_is_ignored(read, tmp_path, caplog, stem, content, cause):
+    (tmp_path / f"{stem}.tsv").write_text("time\tII\n0\t1\n0.01\t2\n0.02\t3\n")
+    (tmp_path / f"{stem}.json").write_text(content)
+    layout, samples, _ = read(tmp_path / f"{stem}.tsv")
+    assert (layout.fs, layout.channels, samples.tolist()) == (100, ("II",), [[1], [2], [3]])
+    assert [cause in message and "ignored" in message for message in caplog.messages] == [True]
 
 
 def test_gzip_whole_cut_short_and_damaged(read, tmp_path, caplog):

@@ -71,6 +71,39 @@ def test_a_first_column_without_a_header_is_time_if_it_rises_steadily(read, csv)
     np.testing.assert_array_equal(samples[:, 0], np.arange(50) % 7)
 
 
+@pytest.mark.parametrize(
+    ("heading", "stamps"),
+    [
+        (None, 2 * np.arange(600)),
+        (None, 5000 + np.arange(600) // 12 * 14),
+        ("time", 20_328_400 + 2 * np.delete(np.arange(600), 70)),
+        ("ACQ_TIME_TICS", 2 * np.arange(600)),
+        ("timestamp (ticks)", np.arange(600) * 655 // 10),
+    ],
+)
+def test_whole_numbers_that_may_be_a_counter_are_a_question_for_the_user(read, csv, heading, stamps):
+    content = text(heading, stamps, np.arange(len(stamps)) % 7)
+    path = csv(content if heading else content.partition("\n")[2].replace(",", "\t"))
+    with pytest.raises(InputError, match=r"may count packets or ticks.*--fs"):
+        read(path)
+    assert read(path, 200)[1].shape == (len(stamps), 1)
+
+
+@pytest.mark.parametrize(
+    ("stamps", "fs", "assumed", "level"),
+    [
+        (4 * np.arange(600), 250, "time in ms", "WARNING"),
+        (7000 + np.arange(600) * 1000 // 256, 256, "time in ms", "WARNING"),
+        (np.arange(600) / 250, 250, "time in s", "INFO"),
+        (1_700_000_000_000 + 4 * np.arange(600), 250, "Unix time in ms", "INFO"),
+    ],
+)
+def test_a_unit_that_is_assumed_is_logged(read, csv, caplog, stamps, fs, assumed, level):
+    caplog.set_level("INFO")
+    assert read(csv(text("time", stamps, stamps)))[0].fs == fs
+    assert [(r.levelname, f"taking it as {assumed}" in r.message) for r in caplog.records] == [(level, True)]
+
+
 def test_a_rate_that_rises_is_refused(read, csv):
     stamps = np.r_[np.arange(40_000) / 100, 400 + np.arange(20_000) / 200]
     with pytest.raises(InputError, match="rises from 100 Hz"):

@@ -7,8 +7,10 @@ from patients import wrist
 
 from streamwsf.cli import main
 from streamwsf.errors import InputError
+from streamwsf.io.beats import BEATS
 from streamwsf.io.chunk import join
 from streamwsf.io.files import read_file
+from streamwsf.service.channels import choose_channels
 
 NAN = np.nan
 
@@ -117,3 +119,32 @@ def test_compressed(read, tmp_path, name):
     rows = np.arange(100.0)
     (tmp_path / name).write_bytes(gzip.compress(xdf(("A", "ECG", 100, rows / 100, rows))))
     np.testing.assert_array_equal(read(tmp_path / name)[1][:, 0], rows)
+
+
+def beats_stream(number, times):
+    """As LabRecorder stores streamwsf's own."""
+    channels = "".join(f"<channel><label>{label}</label></channel>" for label in BEATS.channels)
+    info = (
+        "<info><name>ECG-beats</name><type>Misc</type><nominal_srate>0</nominal_srate><channel_count>4</channel_count>"
+        f"<channel_format>double64</channel_format><desc><channels>{channels}</channels></desc></info>"
+    )
+    rows = b"".join(struct.pack("<B5d", 8, time, 0, 0.8, 1, 0.9) for time in times)
+    data = chunk(2, struct.pack("<I", number) + info.encode())
+    return (
+        data + chunk(3, struct.pack("<IBI", number, 4, len(times)) + rows) + chunk(4, struct.pack("<Idd", number, 5, 0))
+    )
+
+
+@pytest.mark.parametrize("one_patient", [False, True])
+@pytest.mark.parametrize("beats_per_s", [1.2, 14.4])  # of one lead, and of twelve
+def test_beats_and_readings_are_no_leads_whatever_their_stream_is_called(path, one_patient, beats_per_s):
+    fast, slow = 5 + np.arange(2500) / 250, 5.0 + np.arange(10)
+    beats = beats_stream(2, np.arange(5, 15, 1 / beats_per_s))
+    path.write_bytes(xdf(("ECG", "ECG", 250, fast, np.sin(fast)), ("ECG rr", "Misc", 0, slow, slow % 2)) + beats)
+    layout = next(read_file(path, one_patient=one_patient)).layout
+    assert (layout.fs, len(layout.channels)) == (250, 6)
+    for profile in (None, "ecg", "ppg"):
+        assert choose_channels(layout, (), profile, one_patient) == {profile or "ecg": [0]}
+    path.write_bytes(xdf() + beats)
+    with pytest.raises(InputError, match="beats or other events, and no signal"):
+        next(read_file(path))

@@ -68,7 +68,7 @@ def test_a_jump_after_a_slow_packet_does_not_run_back():
 
 
 def test_the_senders_clock_is_published_on_lsl_if_that_is_asked_for(ward, name, lsl_inlet):
-    x, times = heart(1)
+    x, times = heart(2)
     with closing(LslPublisher()) as publisher:
         device, bed = ward.zmq_bed(name, sinks=[LslSink(publisher)], sender_clock=True)
         device.send([(x[:0], times[:0])])

@@ -1,24 +1,40 @@
 """BIDS recordings, whose rate and labels are in a JSON file."""
 
 import json
+import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from streamwsf.errors import InputError
+import msgspec
+
 from streamwsf.io.chunk import NOT_A_SIGNAL
 from streamwsf.io.files.packed import inner_name
 
 _HINTS = {"cardiac": "ppg", "respiratory": "resp", "trigger": NOT_A_SIGNAL}  # As the standard defines these columns.
 _FOLDERS = 4  # The file's own, its session's, its subject's and the data set's.
 _MOST_BYTES = 2**20
+_log = logging.getLogger(__name__)
+
+
+class _Keys(msgspec.Struct, rename="pascal"):
+    sampling_frequency: Annotated[float, msgspec.Meta(gt=0, le=1e9)] | None = None
+    columns: list[str] = []
 
 
 @dataclass(frozen=True)
 class Described:
+    table: Path
     fs: float | None
-    labels: list[str]
-    units: list[str]
+    columns: tuple[list[str], list[str]] | None
+    """The labels and the units."""
+
+    def fitting(self, width: int) -> "Described | None":
+        """Itself, unless it describes a table of another width."""
+        if self.columns is None or (listed := len(self.columns[0])) == width:
+            return self
+        _log.warning("%s has %d columns, but its JSON lists %d, and is ignored.", self.table, width, listed)
+        return None
 
 
 def hint(label: str) -> str:
@@ -28,30 +44,30 @@ def hint(label: str) -> str:
 def describe(path: Path) -> Described | None:
     """What the JSON of the same name says of a TSV file, over what any more general ones say."""
     name = inner_name(path)
-    if name.suffix.lower() != ".tsv":
-        return None
     keys: dict[str, Any] = {}
-    for file in _descriptions(name.absolute()):
+    files = _descriptions(name.absolute()) if name.suffix.lower() == ".tsv" else []
+    for file in files:
         try:
-            with file.open("rb") as source:
-                keys |= json.loads(source.read(_MOST_BYTES))
-        except (ValueError, TypeError, RecursionError) as error:
-            if "_" in name.stem:  # Otherwise it is no BIDS name, and the JSON may be anything.
-                raise InputError(
-                    f"{file} describes {path.name}, but is not a JSON object ({error}). Mend it."
-                ) from None
-    fs, labels = keys.get("SamplingFrequency"), keys.get("Columns", [])
+            keys |= _keys(file)
+        except (OSError, ValueError, RecursionError) as error:
+            _log.warning("%s is ignored, as it is no BIDS description of %s: %s.", file, path.name, error)
+            files = []
+    fs, labels = keys.get("SamplingFrequency"), keys.get("Columns")
     if fs is None and not labels:
+        if files:
+            _log.warning("%s is ignored, as it has neither `SamplingFrequency` nor `Columns`.", files[-1])
         return None
-    try:
-        if not isinstance(labels, list) or not (fs is None or float(fs) > 0):
-            raise ValueError
-        units = [str(keys.get(label, {}).get("Units", "")).replace("n/a", "") for label in labels]
-        return Described(None if fs is None else float(fs), list(map(str, labels)), units)
-    except (ValueError, TypeError, AttributeError):
-        raise InputError(
-            f"The JSON that describes {path} needs a positive `SamplingFrequency` and a list of `Columns`. Mend it."
-        ) from None
+    fields = [keys.get(label) for label in labels or ()]
+    units = [str(field.get("Units", "")).replace("n/a", "") if isinstance(field, dict) else "" for field in fields]
+    return Described(path, fs and float(fs), (labels, units) if labels else None)
+
+
+def _keys(file: Path) -> dict[str, Any]:
+    if file.stat().st_size > _MOST_BYTES:
+        raise ValueError(f"it is over {_MOST_BYTES >> 20} MiB")
+    keys = json.loads(file.read_bytes())
+    msgspec.convert(keys, _Keys, strict=False)
+    return keys
 
 
 def _descriptions(path: Path) -> list[Path]:

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 
 from streamwsf.io.events import Events
+from streamwsf.io.files.lines import Lines
 from streamwsf.io.files.text import cells
-from streamwsf.io.files.text.lines import Lines
 
 _NAME = r"[^\W\d]\w*(?:[ .-][^\W\d]\w*)*?(?: \d+(?==|: ))?(?: ?\([^()]*\))?"
 _VALUE = r"""\d+:\d\d[\d:.]*|\d{4}-\d\d-\d\d[T ][\d:.+Z-]+|[^\s,;|"'\]}]+(?:,\d+\b)?"""

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from streamwsf.errors import InputError
 from streamwsf.io.events import Events
+from streamwsf.io.files.lines import Lines
 from streamwsf.io.files.text.bids import Described
-from streamwsf.io.files.text.lines import Lines
 from streamwsf.io.files.text.named import Named, has_monitor_stamps, with_stamp_cells
 from streamwsf.io.files.text.rows import Rows
 from streamwsf.io.files.text.structure import Structure, find_structure
@@ -49,6 +50,8 @@ class Parser:
             self.surveyed += _DIGIT.search(line) is not None
             if self.surveyed >= _SURVEYED_ROWS or self._characters >= _SURVEYED_CHARACTERS:
                 yield from self.decide()
+                if self._rows is None and self._characters >= _SURVEYED_CHARACTERS:
+                    raise InputError(f"{self._events.name} has no row of samples in its first MiB. Export a table.")
                 return
 
     def decide(self) -> _Tables:

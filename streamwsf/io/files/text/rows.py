@@ -2,24 +2,44 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamwsf.io.events import Events
+from streamwsf.io.files.lines import CUT, Lines
 from streamwsf.io.files.text import cells
-from streamwsf.io.files.text.lines import CUT, Lines
-from streamwsf.io.files.text.structure import Structure
 
 _Table = NDArray[np.float64]
 _GAP_ROWS = 2**12
 _QUOTED_LINES = 8  # The most that a quoted text may span.
 
 
+@dataclass(frozen=True)
+class RowFormat:
+    first_line: int
+    """The number of the table's first row, from 1."""
+    separator: str
+    decimal: str
+    widths: range
+    """How many cells a row may have. Those past the first of these are empty or unread."""
+    columns: list[int]
+    time: int | None
+    time_is_clock: bool = False
+    time_on_each_row: bool = True
+    short: int | None = None
+    """The fewest cells that a row has, if the writer leaves out its last, empty ones."""
+    has_text: bool = False
+    blank_is_gap: bool = False
+    ours: bool = False
+    """streamwsf wrote it: an empty cell is nothing but a gap, and a line without its end was cut short."""
+
+
 class Rows:
     """Makes tables of the channels, after a column of times if `timed`. A time that is not known is NaN."""
 
-    def __init__(self, structure: Structure, timed: bool, events: Events) -> None:
+    def __init__(self, structure: RowFormat, timed: bool, events: Events) -> None:
         self._structure, self._timed, self._events = structure, timed, events
         self._columns = (
             [structure.time, *structure.columns] if timed and structure.time is not None else structure.columns
@@ -131,7 +151,7 @@ class Rows:
         """A row's numbers, and what is wrong with it, if anything."""
         structure, values, fault = self._structure, [math.nan] * len(self._columns), None
         width = structure.widths[0]
-        if len(row) == structure.short:
+        if len(row) >= (structure.short or width):
             row = row + [""] * (width - len(row))
         if len(row) < width or any(row[structure.widths[-1] :]):
             return values, f"{row[0][:40]!r} is no row of samples" if len(

@@ -10,8 +10,8 @@ from typing import IO
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import MAX_CHANNELS
 from streamwsf.io.events import Events
+from streamwsf.io.files.lines import Lines, Splitter
 from streamwsf.io.files.text import cells
-from streamwsf.io.files.text.lines import Lines, Splitter
 
 _HEAD_CHARACTERS = 2**20
 _EXCESS = 16  # The longer side is time, once it is longer by this much.

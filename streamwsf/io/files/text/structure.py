@@ -17,7 +17,8 @@ from streamwsf.io.files.text import bids, cells
 from streamwsf.io.files.text.dialect import find_decimal, find_separator
 from streamwsf.io.files.text.heading import find_heading
 from streamwsf.io.files.text.preamble import is_setting, rate_of_interval, stated_columns, stated_rate, states_one_lead
-from streamwsf.io.files.time_column import is_epoch, is_time, unit_s
+from streamwsf.io.files.text.rows import RowFormat
+from streamwsf.io.files.time_column import TimeColumn, is_epoch, is_time, unit_s
 
 _SAMPLED_VALUES = 20_000
 _RAMP_ROWS = 16  # Fewer rows than this can rise steadily by chance.
@@ -38,43 +39,23 @@ class Stamp(NamedTuple):
     heading: str
 
 
-@dataclass(frozen=True)
-class Structure:
+@dataclass(frozen=True, kw_only=True)
+class Structure(RowFormat):
     preamble: list[str]
-    first_line: int
-    """The number of the table's first row, from 1."""
-    separator: str
-    decimal: str
-    widths: range
-    """How many cells a row may have. Those past the first of these are empty or unread."""
-    short: int | None
-    """How many cells a row has if the writer leaves out its last, empty ones."""
-    columns: list[int]
     labels: list[str]
     units: list[str]
     hints: list[str]
-    has_text: bool
-    time: int | None
-    time_is_clock: bool
-    time_on_each_row: bool
-    time_unit_s: float | None
+    time_column: TimeColumn
     stamps: list[Stamp]
     fs: float | None
     stated_start: float | None
     """In Unix time."""
-    blank_is_gap: bool
-    ours: bool
-    """streamwsf wrote it: an empty cell is nothing but a gap, and a line without its end was cut short."""
 
     def stated_fs(self, events: Events) -> float | None:
         return self.fs or stated_rate(self.preamble, self.time is not None, events)
 
     def layout(self, fs: float) -> Layout:
         return replace(Layout.checked(fs, self.labels, self.units), hints=tuple(self.hints) if any(self.hints) else ())
-
-    def no_rate(self, timed: bool, name: str) -> InputError:
-        lack = "has times that give no sample rate" if timed else "states no sample rate and has no column of times"
-        return InputError(f"{name} {lack}. Give the rate with --fs.")
 
 
 def find_structure(
@@ -99,6 +80,7 @@ def find_structure(
     while used > 1 and not (labels[used - 1] or any(row[used - 1] for row in body)):
         used -= 1
 
+    described = described and described.fitting(used)
     fs, begun = (None, None) if any(labels) or described else _empatica(body, used)
     if fs:
         start = [index for index in rows if index >= start][1] + 1
@@ -108,7 +90,7 @@ def find_structure(
                 f"{name} names one lead but has two columns, as if a spreadsheet had split its decimal commas. "
                 "Give the file as it was exported."
             )
-        labels, units = _described(described, used, name) or stated_columns(lines[:start], used)
+        labels, units = (described and described.columns) or stated_columns(lines[:start], used)
     kinds = _with_marked_signals(kinds[:used], labels, body)
     numbers = {
         column: [row[column] for row in body if cells.is_number(row[column])]
@@ -144,7 +126,7 @@ def find_structure(
         time=time,
         time_is_clock=time in clocks,
         time_on_each_row=time is not None and 2 * sum(cells.is_missing(row[time]) for row in body) < len(body),
-        time_unit_s=time_unit_s,
+        time_column=TimeColumn(time_unit_s, "" if time is None else f"{labels[time]} {units[time]}".strip()),
         stamps=stamps,
         fs=fs or (described.fs if described else None),
         stated_start=begun,
@@ -177,10 +159,10 @@ def _find_table(lines: list[str], name: str) -> tuple[str, dict[int, list[str]],
     if len(valued) == 2:
         width = len(valued[0])
     short = None
-    if (headed := _headed_width(list(rows.values()), valued, width)) > width:
+    if (headed := _headed_width(list(rows.values()), valued, width, separator == cells.SPACES)) > width:
         short, width = width, headed
         for row in valued:
-            row += [""] * (width - short) if len(row) == short else []
+            row += [""] * (width - len(row)) if len(row) >= short else []
     odd = [row for row in valued if not width - 1 <= len(row) <= width + 1 or (len(row) != width and row[-1])]
     if sum(all(map(cells.is_number, row)) for row in odd) > max(_RAMP_ROWS, _MOST_RAGGED * len(valued)):
         raise InputError(
@@ -201,12 +183,13 @@ def _find_table(lines: list[str], name: str) -> tuple[str, dict[int, list[str]],
     return separator, rows, kinds, start, short
 
 
-def _headed_width(rows: _Rows, valued: _Rows, usual: int) -> int:
-    """The width of a header that names more columns than most rows have, if some rows have them all."""
+def _headed_width(rows: _Rows, valued: _Rows, usual: int, spaced: bool) -> int:
+    """The width of a header that names more columns than most rows have, if some use them or it starts with a time."""
     first = next(at for at, row in enumerate(rows) if len(row) >= usual and any(map(cells.is_value, row)))
     header = rows[first - 1] if first else []
-    named = all(header) and not any(map(cells.is_value, header))
-    return len(header) if named and any(len(row) == len(header) for row in valued) else usual
+    named = bool(header) and all(header) and not any(map(cells.is_value, header))
+    used = named and any(usual < len(row) <= len(header) and row[-1] for row in valued)
+    return len(header) if used or (named and usual > 1 and is_time(header[0]) and not spaced) else usual
 
 
 def _kind(column: tuple[str, ...]) -> str:
@@ -242,14 +225,6 @@ def _is_row(row: list[str], kinds: list[str]) -> bool:
         return any(re.search(r"\w", cell) for cell in row)
     missing = sum(cells.is_missing(cell) for cell, kind in zip(row, kinds, strict=False) if kind in tests and cell)
     return len(kinds) - 1 <= len(row) <= len(kinds) + 1 and any(fits) and sum(fits) + missing == len(fits)
-
-
-def _described(described: bids.Described | None, width: int, name: str) -> tuple[list[str], list[str]] | None:
-    if described is None or not described.labels:
-        return None
-    if len(described.labels) != width:
-        raise InputError(f"{name} has {width} columns, but its JSON lists {len(described.labels)}. Mend `Columns`.")
-    return described.labels, described.units
 
 
 def _time_columns(
