@@ -7,7 +7,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from streamwsf.cli.dashboard import DEFAULT_PORT, LocalDashboard
-from streamwsf.cli.flags import Seconds
+from streamwsf.cli.flags import Seconds, Uncertainty
 from streamwsf.cli.process import printable, stop_on_signal
 from streamwsf.errors import InputError
 
@@ -22,6 +22,7 @@ def demo(
     save: Path | None = None,
     dashboard: str | None = None,
     no_dashboard: Annotated[bool, Parameter(negative=())] = False,
+    uncertainty: Uncertainty = False,
 ) -> None:
     """Denoise a simulated patient live, to the dashboard, LSL and ZeroMQ, and report the SNR before and after.
 
@@ -49,7 +50,7 @@ def demo(
     page = LocalDashboard(None if no_dashboard else dashboard or DEFAULT_PORT, any_port=dashboard is None)
     with (
         page.serving(),
-        open_demo(seconds, [readings, score, *page.sinks]) as pipeline,
+        open_demo(seconds, [readings, score, *page.sinks], uncertainty) as pipeline,
         stop_on_signal() as stopped,
         show_status(readings),
     ):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from streamwsf.cli.engine_flags import DEFAULTS, EngineFlags
+from streamwsf.cli.flags import Uncertainty
 from streamwsf.cli.process import printable, stop_on_signal
 from streamwsf.errors import InputError
 
@@ -24,6 +25,7 @@ def denoise(
     *more: Path,
     output: Annotated[Path, Parameter(name=("--output", "-o"))],
     engine: EngineFlags = DEFAULTS,
+    uncertainty: Uncertainty = False,
     beats: Path | None = None,
     plot: Path | None = None,
     zoom: tuple[float, float] | None = None,
@@ -63,7 +65,8 @@ def denoise(
         for number, (job, config) in enumerate(zip(jobs, configs, strict=True), 1):
             title = job.file.name + (f" ({number} of {len(jobs)})" if len(jobs) > 1 else "")
             try:
-                _denoise_one(job if overwrite else unwritten_part(job), config.sources[0], zoom, title, stopped)
+                due = job if overwrite else unwritten_part(job)
+                _denoise_one(due, config.sources[0], uncertainty, zoom, title, stopped)
             except Exception as error:
                 if len(jobs) == 1 or isinstance(error, BrokenPipeError):
                     raise
@@ -77,7 +80,12 @@ def denoise(
 
 
 def _denoise_one(
-    job: "Job", config: "SourceConfig", zoom: tuple[float, float] | None, title: str, stopped: Callable[[], bool]
+    job: "Job",
+    config: "SourceConfig",
+    uncertainty: bool,
+    zoom: tuple[float, float] | None,
+    title: str,
+    stopped: Callable[[], bool],
 ) -> None:
     from streamwsf.cli.progress import show_progress
     from streamwsf.io.writers import safely
@@ -92,7 +100,7 @@ def _denoise_one(
 
     overview = None if job.plot is None else Overview(zoom)
     with show_progress(title) as show:
-        summary = denoise_file(job, config, overview, tell)
+        summary = denoise_file(job, config, uncertainty, overview, tell)
     start = summary.layout.start
     seconds = f"{summary.seconds:.1f} s"
     done = f"Denoised {seconds} of {job.file}." if job.output is None else f"Wrote {seconds} to {job.output}."

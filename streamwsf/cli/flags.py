@@ -15,6 +15,10 @@ ZmqAllow = Annotated[
 Lan = Annotated[bool, Parameter(negative=(), help="Let LSL see, and be seen by, other machines.")]
 Start = Annotated[float | None, Parameter(help="Skip this many seconds of the file.")]
 Seconds = Annotated[float | None, Parameter(help="Stop after this many seconds.")]
+Uncertainty = Annotated[
+    bool,
+    Parameter(negative=(), help="Also give the error band of each denoised sample, as further columns or streams."),
+]
 
 
 def given(**flags: Any) -> dict[str, Any]:

@@ -9,13 +9,13 @@ from cyclopts import Parameter
 
 from streamwsf.cli.dashboard import LocalDashboard
 from streamwsf.cli.engine_flags import DEFAULTS, EngineFlags
-from streamwsf.cli.flags import Lan, Name, Seconds, Start, Zmq, ZmqAllow, ZmqKey, given
+from streamwsf.cli.flags import Lan, Name, Seconds, Start, Uncertainty, Zmq, ZmqAllow, ZmqKey, given
 from streamwsf.cli.process import stop_on_signal
 from streamwsf.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_SWITCHES = ("--lsl", "--lan", "--one-patient", "--sender-clock")
+_SWITCHES = ("--lsl", "--lan", "--one-patient", "--sender-clock", "--uncertainty")
 
 
 def with_standard_input(arguments: Sequence[str]) -> list[str]:
@@ -45,6 +45,7 @@ def run(
     lan: Lan = False,
     dashboard: str | None = None,
     record: str | None = None,
+    uncertainty: Uncertainty = False,
     start: Start = None,
     seconds: Seconds = None,
 ) -> None:
@@ -80,6 +81,7 @@ def run(
         lan=lan,
         dashboard=dashboard,
         record=record,
+        uncertainty=uncertainty,
         seconds=seconds,
     )
     own = given(input=source, also=also, start=start, name=name, server_key=server_key, sender_clock=sender_clock)

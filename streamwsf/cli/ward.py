@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from streamwsf.cli.flags import Seconds, given
+from streamwsf.cli.flags import Seconds, Uncertainty, given
 from streamwsf.cli.process import stop_on_signal
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def ward(*, config: Path, seconds: Seconds = None) -> None:
+def ward(*, config: Path, seconds: Seconds = None, uncertainty: Uncertainty = False) -> None:
     """Spread many beds over a Ray cluster, and publish them at one address.
 
     Parameters
@@ -27,7 +27,7 @@ def ward(*, config: Path, seconds: Seconds = None) -> None:
     from streamwsf.service.config import load_config
     from streamwsf.ward.settings import for_ward
 
-    settings = for_ward(load_config(config, given(seconds=seconds)))
+    settings = for_ward(load_config(config, given(seconds=seconds, uncertainty=uncertainty)))
 
     from streamwsf.dashboard import server
     from streamwsf.dashboard.board import Board

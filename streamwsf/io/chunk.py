@@ -173,7 +173,7 @@ class Publisher(Protocol):
     """A transport's sending side. `send` never waits for a subscriber."""
 
     def send(self, name: str, stream: str, chunk: Chunk) -> None:
-        """Publish on the stream `raw`, `denoised`, `model` or `beats` of the source `name`."""
+        """Publish on the stream `raw`, `denoised`, `uncertainty`, `model` or `beats` of the source `name`."""
 
     def retire(self, name: str, stream: str) -> None:
         """Nothing more is coming on this stream."""

@@ -59,7 +59,7 @@ class Subscriber:
     Args:
         endpoint: Such as "tcp://127.0.0.1:5556".
         name: The published name to read, or None for all of them.
-        stream: "denoised", "model", "raw" or "beats".
+        stream: "denoised", "model", "raw", "beats" or "uncertainty".
         key: For CURVE, this client's `.key_secret` file.
         server_key: For CURVE, the publisher's `.key` file.
     """

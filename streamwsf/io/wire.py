@@ -12,7 +12,7 @@ from streamwsf.errors import InputError
 from streamwsf.io.chunk import MAX_CHANNELS, Chunk, Layout
 
 VERSION = 1
-SAMPLE_STREAMS = ("denoised", "model", "raw", "beats")
+SAMPLE_STREAMS = ("denoised", "model", "raw", "beats", "uncertainty")
 MAX_FRAME_BYTES = 16 * 2**20
 MAX_TIME_S = 1e11  # Above any date in seconds, below today's in milliseconds.
 _SHORT_HEADER_BYTES = 4096

@@ -38,6 +38,12 @@ class Piece(NamedTuple):
         """What has a rate: the channels, and then the pooled heart if there is one."""
         return tuple(label.removesuffix(".state") for label in self.rows.layout.channels if label.endswith(".state"))
 
+    def without_uncertainty(self) -> Chunk:
+        """The rows as they would be if their last columns, the uncertainty's, had not been asked for."""
+        layout, kept = self.rows.layout, slice(-len(self.channels))
+        layout = replace(layout, channels=layout.channels[kept], units=layout.units[kept])
+        return Chunk(layout, self.rows.samples[:, kept], self.rows.times)
+
     def beats_of(self, subject: str) -> Chunk:
         number = self.source.channels.index(subject) if subject in self.source.channels else HEART_CHANNEL
         return self.beats[self.beats.column("channel") == number]
@@ -46,9 +52,9 @@ class Piece(NamedTuple):
 class _Ends(Sink):
     """The pipeline's source and its sink."""
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, uncertainty: bool) -> None:
         self._recording = recording
-        self._table = Table()
+        self._table = Table(uncertainty)
         self._beats = BeatOrder()
         self._rows: list[Chunk] = []
 
@@ -79,9 +85,9 @@ class _Ends(Sink):
             self._rows.append(rows)
 
 
-def denoise_recording(config: SourceConfig, recording: Recording) -> Iterator[Piece]:
+def denoise_recording(config: SourceConfig, recording: Recording, uncertainty: bool = False) -> Iterator[Piece]:
     """A bounded piece at a time. The recording must have a sample."""
-    with closing(_Ends(recording)) as ends:
+    with closing(_Ends(recording, uncertainty)) as ends:
         pipeline = Pipeline(config, ends, Events(config.output_name), [ends])
         while not pipeline.ended:
             pipeline.step(0.0)

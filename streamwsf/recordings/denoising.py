@@ -20,9 +20,12 @@ from streamwsf.service.config import SourceConfig
 log = logging.getLogger(__name__)
 
 
-def denoise_file(job: Job, config: SourceConfig, overview: Overview | None, tell: Callable[[float], None]) -> Summary:
+def denoise_file(
+    job: Job, config: SourceConfig, uncertainty: bool, overview: Overview | None, tell: Callable[[float], None]
+) -> Summary:
     """Write the job's samples and beats, whole or not at all. `tell` hears the share that is done, and may raise."""
     summary = Summary()
+    for_figure_only = overview is not None and not uncertainty
 
     def rows(pieces: Iterator[Piece], write_beats: WriteBeats | None) -> Iterator[Chunk]:
         for number, piece in enumerate(pieces):
@@ -35,13 +38,13 @@ def denoise_file(job: Job, config: SourceConfig, overview: Overview | None, tell
                     _check_beats(piece)
                 write_beats(piece.source, piece.beats)
             if len(piece.rows):
-                yield piece.rows
+                yield piece.without_uncertainty() if for_figure_only else piece.rows
 
     with (
         nullcontext() if job.beats is None else writing_beats(job.beats) as write_beats,
         closing(read_file(job.file, config.fs, config.channels, config.one_patient)) as recording,
     ):
-        _write(job.output, rows(denoise_recording(config, recording), write_beats))
+        _write(job.output, rows(denoise_recording(config, recording, uncertainty or for_figure_only), write_beats))
     for path in (job.beats, job.output):
         if path is not None and is_table(path):
             safely.save_clock(path, summary.layout.start)

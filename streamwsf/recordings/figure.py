@@ -1,4 +1,4 @@
-"""The figure of a denoised recording: for each channel its trace, rate and quality, whole and zoomed."""
+"""The figure of a denoised recording: for each channel its trace and error band, rate and quality, whole and zoomed."""
 
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,8 @@ from streamwsf.service.clock.timeline import MAX_GAP_S
 
 _RAW, _DENOISED, _UNUSUAL, _QUALITY, _ZOOM = "0.68", "#0b5cad", "#d55e00", "#009e73", "#7b3294"
 _SHADES = {"not locked": "#fbeccb", "no signal": "#f3cdd3"}
+_ERROR_BAND: dict[str, Any] = {"color": "#5aa7f0", "alpha": 0.35, "linewidth": 0}
+_ERROR_BAND_BINS = 4000  # Finer than the pixels of a panel.
 _TRACE_IN, _BEATS_IN, _RATE_IN, _QUALITY_IN, _BETWEEN_IN = 1.7, 0.3, 0.75, 0.45, 0.55
 _HEADROOM = 0.14  # Of a trace's range, kept clear for the marks of its beats.
 _LEAST_RATE_SPAN = 0.2  # Of the rate, so that a steady one looks steady.
@@ -85,13 +87,28 @@ def _trace(axes: Any, rows: Chunk, label: str) -> None:
     raw, denoised = rows.column(f"{label}.raw"), rows.column(f"{label}.denoised")
     known = np.isfinite(raw) & np.isfinite(denoised)
     level = float(np.median((raw - denoised)[known])) if known.any() else 0.0
-    axes.plot(rows.times, raw - level, color=_RAW, lw=0.8)
+    axes.plot(rows.times, raw - level, color=_RAW, lw=0.8, zorder=1)
     axes.plot(rows.times, denoised, color=_DENOISED, lw=0.8)
     axes.set_title(shown(label), loc="left", fontsize="medium", fontweight="bold")
     axes.set_title(f"raw moved by {-level:+.4g}", loc="right", fontsize="small", color="0.4")
     axes.set_ylabel(shown(rows.layout.units[rows.layout.channels.index(f"{label}.raw")]))
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + _HEADROOM * (high - low))
+    # After the limits are set: on a flat line or a rail the band is as tall as the signal was.
+    axes.fill_between(*_error_band(rows, label), zorder=1.5, **_ERROR_BAND)
+
+
+def _error_band(rows: Chunk, label: str) -> tuple[NDArray[np.float64], ...]:
+    """Times, and the lower and upper edges there. Where rows are merged, the edges enclose those of them all."""
+    since_s = rows.times - rows.times[0]
+    bins = np.floor(since_s * _ERROR_BAND_BINS / (since_s[-1] or 1))
+    starts = np.flatnonzero(np.diff(bins, prepend=-1))
+    denoised, widest = (
+        rows.column(f"{label}.denoised"),
+        np.maximum.reduceat(rows.column(f"{label}.uncertainty"), starts),
+    )
+    lowest, highest = np.minimum.reduceat(denoised, starts), np.maximum.reduceat(denoised, starts)
+    return rows.times[starts], lowest - widest, highest + widest
 
 
 def _broken(rows: Chunk) -> Chunk:
@@ -118,6 +135,7 @@ def _legend(figure: Any) -> None:
     handles = [
         Line2D([], [], color=_RAW, label="raw"),
         Line2D([], [], color=_DENOISED, label="denoised"),
+        Patch(label="95 % error band", **_ERROR_BAND),
         Line2D([], [], label="usual beat (in the zoom)", **_USUAL_MARK),
         Line2D([], [], label="unusual beat", **_UNUSUAL_MARK),
         *(Patch(color=colour, label=name) for name, colour in _SHADES.items()),

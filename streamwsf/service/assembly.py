@@ -28,11 +28,12 @@ def open_pipelines(config: Config, extra_sinks: Sequence[Sink] = ()) -> Iterator
         sinks = list(extra_sinks)
         pipelines = [open_pipeline(config, source_config, sinks, stack) for source_config in config.sources]
         if config.lsl:
-            sinks.append(LslSink(stack.enter_context(closing(LslPublisher()))))
+            sinks.append(LslSink(stack.enter_context(closing(LslPublisher())), config.uncertainty))
         if config.zmq is not None:
-            sinks.append(ZmqSink(stack.enter_context(closing(ZmqPublisher(config.zmq, config.server_keys())))))
+            publisher = stack.enter_context(closing(ZmqPublisher(config.zmq, config.server_keys())))
+            sinks.append(ZmqSink(publisher, config.uncertainty))
         if config.record is not None:
-            sinks.append(stack.enter_context(closing(Recorder(Path(config.record), pipelines))))
+            sinks.append(stack.enter_context(closing(Recorder(Path(config.record), pipelines, config.uncertainty))))
         warm_up(parts_for(config.sources))
         yield pipelines
 

@@ -4,7 +4,7 @@ from streamwsf.engine.profiles import CARDIAC, MOTION
 from streamwsf.errors import InputError
 from streamwsf.io.chunk import EVENTS, NOT_A_SIGNAL, Layout
 from streamwsf.io.files.counters import is_bookkeeping
-from streamwsf.io.files.labels import choices, profile_of, resolve
+from streamwsf.io.files.labels import choices, is_uncertainty, profile_of, resolve
 
 
 def choose_channels(
@@ -76,6 +76,7 @@ def _signals(labels: tuple[str, ...], hints: tuple[str, ...], one_patient: bool)
     others = [
         column
         for column, label in enumerate(labels)
-        if _implied(label, hints[column], one_patient) or not (is_bookkeeping(label) or hints[column])
+        if _implied(label, hints[column], one_patient)
+        or not (is_bookkeeping(label) or is_uncertainty(label) or hints[column])
     ]
     return raw or others or list(range(len(labels)))

@@ -166,6 +166,7 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     lan: bool = False
     dashboard: int | str | None = None
     record: Annotated[str, msgspec.Meta(min_length=1)] | None = None
+    uncertainty: bool = False
     seconds: _Positive | None = None
     ward: WardConfig = WardConfig()
 

@@ -78,16 +78,16 @@ def demo_pipeline(seconds: float | None, sinks: Sequence[Sink], clock: Callable[
 
 
 @contextmanager
-def open_demo(seconds: float | None, extra_sinks: Sequence[Sink]) -> Iterator[Pipeline]:
+def open_demo(seconds: float | None, extra_sinks: Sequence[Sink], uncertainty: bool) -> Iterator[Pipeline]:
     """The demo publishes on every transport that this machine can offer."""
     with ExitStack() as stack:
         try:
             publisher = ZmqPublisher(_ENDPOINT)
         except InputError:
             publisher = ZmqPublisher("tcp://127.0.0.1:*")
-        sinks = [*extra_sinks, ZmqSink(stack.enter_context(closing(publisher)))]
+        sinks = [*extra_sinks, ZmqSink(stack.enter_context(closing(publisher)), uncertainty)]
         try:
-            sinks.append(LslSink(stack.enter_context(closing(LslPublisher()))))
+            sinks.append(LslSink(stack.enter_context(closing(LslPublisher())), uncertainty))
         except InputError as error:
             log.warning("Going on without LSL. %s", error)
         warm_up(parts_for([_CONFIG]))

@@ -31,9 +31,9 @@ _CLOCK_STEP_S = 0.5  # Times that fall back further are of another clock.
 class _Take:
     """The recording of one source. Samples still inside the engines are written raw, and filled in when they emerge."""
 
-    def __init__(self, name: str, path: Path) -> None:
+    def __init__(self, name: str, path: Path, uncertainty: bool) -> None:
         self._name, self._path = name, path
-        self._table = Table()
+        self._table = Table(uncertainty)
         self._inputs: Chunk | None = None
         self._newest = -math.inf
         self._changed = False
@@ -95,13 +95,13 @@ class Recorder(Sink):
     The disk is written by a thread of its own, so that it cannot delay the monitoring.
     """
 
-    def __init__(self, path: Path, pipelines: Sequence[Pipeline]) -> None:
+    def __init__(self, path: Path, pipelines: Sequence[Pipeline], uncertainty: bool = False) -> None:
         self._events = [pipeline.events for pipeline in pipelines]
         self._takes = {}
         for name in (pipeline.name for pipeline in pipelines):
             own = path if len(pipelines) == 1 else path.with_stem(f"{path.stem}-{quote(name, safe='')[:150]}")
             _check(own)
-            self._takes[name] = _Take(name, own)
+            self._takes[name] = _Take(name, own, uncertainty)
         self._waiting: queue.SimpleQueue[tuple[str, Chunk | AnyOutput, float]] = queue.SimpleQueue()
         self._stopped = False
         self._closing = threading.Event()

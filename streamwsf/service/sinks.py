@@ -8,8 +8,9 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import msgspec
+import numpy as np
 
-from streamwsf.io.chunk import Chunk, Publisher
+from streamwsf.io.chunk import Chunk, Layout, Publisher
 from streamwsf.io.zeromq import ZmqPublisher
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ MODEL_FIELDS = ("order", "rate", "quality", "state")
 HEART_FIELDS = ("rate", "quality", "state")
 """Those that mean something for the pooled heart, which has no wave shape."""
 
-OUTPUT_STREAMS = ("denoised", "model", "beats")
+OUTPUT_STREAMS = ("denoised", "uncertainty", "model", "beats")
 SHAPE_EVERY_S = 1.0
 
 
@@ -49,6 +50,15 @@ class Output(msgspec.Struct, frozen=True):
     """Steps that the engines have restarted since the last output."""
     source: str = ""
     """The source's name, which `name` is or starts with."""
+
+    def uncertainty(self) -> Chunk:
+        """With the channels, units and stamps of `denoised`. A component has none, so its column is NaN."""
+        layout = self.denoised.layout
+        samples = np.full(self.denoised.samples.shape, np.nan)
+        for column, block in enumerate(self.blocks):
+            samples[:, column] = block.uncertainty
+        # Not the signal's type, or an LSL consumer that looks for an ECG could find this.
+        return Chunk(Layout(layout.fs, layout.channels, layout.units, "Misc"), samples, self.denoised.times)
 
 
 class HeartOutput(msgspec.Struct, frozen=True):
@@ -98,14 +108,16 @@ class Sink:
 
 
 class StreamSink(Sink):
-    """The denoised, model and beats streams, on any transport."""
+    """The denoised, model and beats streams, and if asked the uncertainty stream, on any transport."""
 
-    def __init__(self, publisher: Publisher) -> None:
-        self._publisher = publisher
+    def __init__(self, publisher: Publisher, uncertainty: bool = False) -> None:
+        self._publisher, self._uncertainty = publisher, uncertainty
 
     def write(self, output: Output) -> None:
         if not output.stand_in:
             self._publisher.send(output.name, "denoised", output.denoised)
+            if self._uncertainty:
+                self._publisher.send(output.name, "uncertainty", output.uncertainty())
         self._send_findings(output)
 
     def write_heart(self, heart: HeartOutput) -> None:
@@ -148,8 +160,8 @@ class Reminders:
 class ZmqSink(StreamSink):
     """ZeroMQ also carries the input, the wave shapes and the channels that a heart rests on."""
 
-    def __init__(self, publisher: ZmqPublisher) -> None:
-        super().__init__(publisher)
+    def __init__(self, publisher: ZmqPublisher, uncertainty: bool = False) -> None:
+        super().__init__(publisher, uncertainty)
         self._zmq = publisher
         self._reminders = Reminders()
 

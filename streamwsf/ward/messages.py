@@ -6,6 +6,8 @@ import msgspec
 
 from streamwsf.service.config import Config
 
+SampleStream = Literal["raw", "denoised", "uncertainty", "model", "beats"]
+
 
 class _Message(msgspec.Struct, tag=True, array_like=True):
     pass
@@ -49,7 +51,7 @@ class Pulse(_Message):
 class Samples(_Message):
     bed: str
     name: str
-    stream: Literal["raw", "denoised", "model", "beats"]
+    stream: SampleStream
     stand_in: bool
     frames: list[bytes]
     """As `wire.encode_samples` makes them."""

@@ -41,7 +41,9 @@ class Post:
         self.beds = {bed.name: bed for bed in beds}
         sources = tuple(bed.source for bed in beds)
         key = config.zmq_key if any(source.server_key for source in sources) else None
-        share = Config(sources, lsl=config.lsl, lan=config.lan, zmq_key=key, ward=config.ward)
+        share = Config(
+            sources, lsl=config.lsl, lan=config.lan, zmq_key=key, uncertainty=config.uncertainty, ward=config.ward
+        )
         saved = [checkpoint for bed in beds if (checkpoint := bed.checkpoint(now)) is not None]
         self.send(messages.Place(share, saved, socket.gethostname()))
 

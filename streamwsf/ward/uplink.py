@@ -2,7 +2,6 @@
 
 import secrets
 from collections import Counter
-from typing import Literal
 
 import msgspec
 
@@ -10,14 +9,14 @@ from streamwsf.io import wire
 from streamwsf.io.chunk import Chunk
 from streamwsf.service.sinks import AnyOutput, HeartOutput, Output, Reminders, Sink
 from streamwsf.ward.link import Link
-from streamwsf.ward.messages import Retire, Samples, Shapes, Witnesses
+from streamwsf.ward.messages import Retire, Samples, SampleStream, Shapes, Witnesses
 
 
 class Uplink(Sink):
     """Numbers its messages as a publisher does, so that the ward can tell a move or a loss."""
 
-    def __init__(self, bed: str, link: Link) -> None:
-        self._bed, self._link = bed, link
+    def __init__(self, bed: str, link: Link, uncertainty: bool) -> None:
+        self._bed, self._link, self._uncertainty = bed, link, uncertainty
         self._run = secrets.token_hex(4)
         self._sent: Counter[tuple[str, str]] = Counter()
         self._reminders = Reminders()
@@ -27,6 +26,8 @@ class Uplink(Sink):
 
     def write(self, output: Output) -> None:
         self._send(output.name, "denoised", output.denoised)
+        if self._uncertainty:
+            self._send(output.name, "uncertainty", output.uncertainty())
         self._send_findings(output)
         if output.wave_shapes is not None and self._reminders.due(output.name):
             shapes = msgspec.json.encode(output.wave_shapes(), enc_hook=wire.plain)
@@ -45,9 +46,7 @@ class Uplink(Sink):
         if output.beats is not None:
             self._send(output.name, "beats", output.beats)
 
-    def _send(
-        self, name: str, stream: Literal["raw", "denoised", "model", "beats"], chunk: Chunk, stand_in: bool = False
-    ) -> None:
+    def _send(self, name: str, stream: SampleStream, chunk: Chunk, stand_in: bool = False) -> None:
         if len(chunk):
             frames = wire.encode_samples(self._run, self._sent[name, stream], chunk)
             self._sent[name, stream] += 1

@@ -84,8 +84,9 @@ class Worker:
                 if config.lsl or source.on_our_clock:
                     self._clock = library.clock(config.lan)
                 if config.lsl and not shared:
-                    shared.append(LslSink(stack.enter_context(closing(LslPublisher(place.host)))))
-                pipeline = open_pipeline(config, source, [Uplink(name, self._link), *shared], stack)
+                    shared.append(LslSink(stack.enter_context(closing(LslPublisher(place.host))), config.uncertainty))
+                uplink = Uplink(name, self._link, config.uncertainty)
+                pipeline = open_pipeline(config, source, [uplink, *shared], stack)
             except Exception as error:
                 trace = not isinstance(error, InputError)
                 log.error("%s cannot be served on %s. %s", name, self.contact.host, error, exc_info=trace)

@@ -118,12 +118,13 @@ def test_the_demo_saves_a_recording_that_denoise_needs_no_flags_for(tmp_path, mo
 
 
 def test_the_demo_publishes_and_reports_each_channel(capsys):
-    assert main(["demo", "--seconds", "1"]) == 0
+    assert main(["demo", "--seconds", "1", "--uncertainty"]) == 0
     out, log = capsys.readouterr()
     assert re.findall(r"(\w+) +-?[\d.]+ dB before, +-?[\d.]+ dB after", out) == ["ECG", "PPG", "RESP"]
     assert "ZeroMQ at tcp://127.0.0.1:" in log
     assert "demo-resp-denoised" in log
     assert "demo-heart-model" in log
+    assert set(re.findall(r"demo-(\w+)-uncertainty", log)) == {"ecg", "ppg", "resp"}
 
 
 @pytest.mark.parametrize("terminal", [True, False])

@@ -243,3 +243,14 @@ def test_the_lowest_sample_rates_give_the_rate(tmp_path, label, fs, per_minute):
     assert np.median(load(tmp_path / "out.csv")[f"{label}.rate"][45 * fs : 85 * fs]) == pytest.approx(
         per_minute, rel=0.05
     )
+
+
+def test_the_uncertainty_is_the_blocks_and_follows_the_components(recording, columns, tmp_path):
+    flags = "--channel", "II", "--channel", "RESP", "--profile", "generic", "--band-hz", 0.1, 2, "--components", 2
+    assert run(recording, "-o", tmp_path / "out.csv", "--uncertainty", *flags) == 0
+    written = load(tmp_path / "out.csv")
+    assert list(written)[-4:] == ["RESP.1", "RESP.2", "II.uncertainty", "RESP.uncertainty"]
+    for label, samples in columns.items():
+        block = denoise(samples, FS, "generic", band_hz=(0.1, 2), components=2)
+        np.testing.assert_allclose(written[f"{label}.uncertainty"], block.uncertainty, rtol=1e-8)
+        np.testing.assert_array_equal(np.isnan(block.uncertainty), np.isnan(samples))

@@ -51,6 +51,28 @@ def test_the_zoom_has_raw_and_denoised_on_one_scale_with_beats_rate_and_quality(
     assert_no_legend_covers_data(figure)
 
 
+def test_the_error_band_lies_behind_the_trace_and_is_written_only_if_asked(drawn):
+    samples = RAW.copy()
+    samples[24 * FS : 25 * FS] = np.nan
+    drawn("denoise -o asked.csv --uncertainty", samples)
+    whole, zoom = drawn("denoise -o out.csv --zoom 20 28", samples).axes[:2]
+    asked, plain = (np.genfromtxt(name, delimiter=",", skip_header=1) for name in ("asked.csv", "out.csv"))
+    np.testing.assert_array_equal(plain, asked[:, :-1])
+    times, denoised, uncertainty = asked[:, [0, 2, -1]].T
+    edges = np.column_stack([np.tile(times, 2), np.concatenate([denoised - uncertainty, denoised + uncertainty])])
+    edges = edges[np.isfinite(edges[:, 1])]
+
+    band, trace = zoom.collections[0], zoom.lines[1]
+    assert band.zorder < trace.zorder
+    before_gap, after_gap = (path.vertices for path in band.get_paths())
+    expected = edges[(edges[:, 0] >= 20) & (edges[:, 0] <= 28)]
+    np.testing.assert_allclose(
+        *(np.unique(e, axis=0) for e in (np.vstack([before_gap, after_gap]), expected)), atol=1e-6
+    )
+    heights = np.vstack([path.vertices for path in whole.collections[0].get_paths()])[:, 1]
+    assert 0.999 <= np.ptp(heights) / np.ptp(edges[:, 1]) < 1.2
+
+
 def test_a_zoom_beyond_the_end_costs_a_warning_and_not_the_figure(drawn, capsys):
     assert drawn("denoise -o out.csv --zoom 100 110").axes[1].get_xlim()[0] == 30
     assert "no samples from 100 to 110 s" in capsys.readouterr().err

@@ -11,6 +11,7 @@ import pylsl
 import pytest
 import wfdb
 import zmq
+from scipy.signal import butter, sosfiltfilt
 
 from streamwsf import Denoiser, State, WaveShape
 from streamwsf.io import simulator
@@ -164,6 +165,53 @@ def test_an_ecg_comes_back_denoised_with_its_beats_on_both_transports(
     shapes, _ = subscriber.messages["shape"][0]
     assert shapes["channels"] == ["MLII"]
     assert set(shapes["shapes"][0]) == {field.name for field in fields(WaveShape)}
+    assert "uncertainty" not in subscriber.messages
+    assert "uncertainty" not in log
+
+
+def test_a_record_under_real_motion_comes_back_cleaner_with_its_error_band_and_orders(
+    shared, python, name, endpoint, zmq_socket, lsl_inlet, tmp_path
+):
+    fs, count, settled = 360, 120 * 360, slice(15 * 360, None)
+
+    def without_wander(x):
+        return sosfiltfilt(butter(2, 0.67, "high", fs=fs, output="sos"), x)
+
+    record, motion = (
+        wfdb.rdrecord(str(shared / "data" / path), sampto=count, channels=[0]).p_signal[:, 0]
+        for path in ("mitdb/106", "nstdb/em")
+    )
+    motion *= without_wander(record).std() / without_wander(motion).std() * 10 ** (-6 / 20)
+    x, times = (record + motion).astype("<f4"), 1000 + np.arange(count) / fs
+    np.savez(tmp_path / "ecg.npz", x=x, times=times, fs=fs)
+
+    subscriber = Subscriber(zmq_socket(zmq.SUB), endpoint, name)
+    device = python("-c", LSL_DEVICE, name, tmp_path / "ecg.npz")
+    source = device.stdout.readline().strip()
+    service = python("-m", "streamwsf", "run", source, "--lsl", "--zmq", endpoint, "--uncertainty")
+    inlets = {stream: lsl_inlet(f"{name}-{stream}") for stream in ("denoised", "uncertainty", "model")}
+    print(file=device.stdin, flush=True)
+    subscriber.receive_until("raw", count)
+    service.terminate()
+    (denoised, stamps), (uncertainty, own_stamps) = (
+        inlets[stream].pull_chunk(30, count, as_numpy=True) for stream in ("denoised", "uncertainty")
+    )
+    orders, _, _, states = pull_after_waiting(inlets["model"], 1200)[0].T
+
+    info = inlets["uncertainty"].info()
+    assert (info.nominal_srate(), info.get_channel_labels(), info.get_channel_units()) == (fs, ["MLII"], ["mV"])
+    assert info.type() == "Misc"
+    np.testing.assert_array_equal(own_stamps, stamps)
+    np.testing.assert_allclose(stamps, times, rtol=0, atol=1e-3)
+    np.testing.assert_array_equal(subscriber.read("uncertainty", count)[1], uncertainty)
+
+    before, after = (without_wander(trace - record)[settled] for trace in (x, denoised[:, 0]))
+    assert 20 * np.log10(before.std() / after.std()) >= 3
+    assert np.isfinite(uncertainty).all()
+    assert (uncertainty[settled] > 0).all()
+    assert np.mean(abs(after) <= uncertainty[settled, 0]) >= 0.85
+    assert np.mean(states == State.LOCKED) > 0.8
+    assert np.median(orders[states == State.LOCKED]) > 5
 
 
 def test_replay_acts_as_a_device_and_streams_lists_it(python, name, endpoint, zmq_socket, lsl_inlet, tmp_path):

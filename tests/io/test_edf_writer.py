@@ -20,6 +20,13 @@ def written(tmp_path):
     return write
 
 
+def test_an_uncertainty_shortens_no_other_label_and_may_be_far_smaller_than_its_trace(written):
+    values = np.tile([[-1e-3, 1e-5], [1e-3, 3e-5]], (50, 1))
+    edf = written(Layout(10.0, ("Lead III.denoised", "Lead III.uncertainty"), ("V", "V")), values)
+    assert edf.labels == ("Lead II.denoised", "Lead II.uncertai")
+    np.testing.assert_allclose(edf.signals[1].data, values[:, 1], rtol=1e-4)
+
+
 def test_a_gap_reads_as_no_value_that_the_column_had(written):
     values = np.tile([[-1, 72, 0.5], [1, 73, 0.9]], (50, 1))
     values[20:30] = np.nan

@@ -15,7 +15,7 @@ MEMBERS = {
     "Analysis": "band_hz baseline components criterion denoised fs method noise_variance orders "
     "orders_by_criterion window_s",
     "Beats": "confidence interval_s sample usual",
-    "Block": "amplitude baseline beats components denoised model order phase quality rate start state",
+    "Block": "amplitude baseline beats components denoised model order phase quality rate start state uncertainty",
     "Component": "amplitude model order phase rate",
     "Denoiser": "delay_samples flush from_bytes fs hop_samples process restarts to_bytes wave_shape",
     "FittedComponent": "amplitude coefficients curves cycle model offset order phase rate",
@@ -39,20 +39,20 @@ FLAGS = {
     "wang-c window-s",
     "compile": "",
     "dashboard": "listen server-key zmq-key",
-    "demo": "dashboard no-dashboard save seconds",
-    "denoise": f"{ENGINE} beats output overwrite plot zoom",
+    "demo": "dashboard no-dashboard save seconds uncertainty",
+    "denoise": f"{ENGINE} beats output overwrite plot uncertainty zoom",
     "replay": "channel fs lan lsl name seconds speed start zmq zmq-allow zmq-key",
     "run": f"{ENGINE} also config dashboard lan lsl name record seconds sender-clock server-key start zmq "
-    "zmq-allow zmq-key",
+    "uncertainty zmq-allow zmq-key",
     "streams": "lan",
-    "ward": "config seconds",
+    "ward": "config seconds uncertainty",
 }
 KEYS = {
     "Tuning": "band_hz components delay_s hop_s window_s",
     "SourceConfig": "also channels criterion fs input mains_hz name one_patient profile sender_clock "
     "server_key start tuning",
     "WardConfig": "address beds_per_actor checkpoint_s",
-    "Config": "dashboard lan lsl record seconds source version ward zmq zmq_allow zmq_key",
+    "Config": "dashboard lan lsl record seconds source uncertainty version ward zmq zmq_allow zmq_key",
 }
 
 
@@ -86,7 +86,7 @@ def test_the_flags(command, capsys):
 
 
 def test_the_streams_that_a_subscriber_reads():
-    assert set(wire.SAMPLE_STREAMS) == {"beats", "denoised", "model", "raw"}
+    assert set(wire.SAMPLE_STREAMS) == {"beats", "denoised", "model", "raw", "uncertainty"}
 
 
 def test_the_configuration_keys():

@@ -14,8 +14,10 @@ from streamwsf.io.beats import BEATS
 from streamwsf.io.chunk import Chunk, Layout, join
 from streamwsf.io.events import Events
 from streamwsf.io.files import read_file
+from streamwsf.io.files.labels import profile_of
 from streamwsf.io.playback import Playback
 from streamwsf.io.writers.beats import writing_beats
+from streamwsf.service.channels import choose_channels
 from streamwsf.service.config import SourceConfig, load_config
 from streamwsf.service.pipeline import Pipeline
 from streamwsf.service.sinks import StreamSink
@@ -112,7 +114,7 @@ def test_a_patients_configuration():
     assert (source.own_channels, source.channels_of("IMU")) == (("green:ppg",), ("IMU:motion",))
 
 
-def test_a_patients_streams_keep_their_names_and_columns():
+def published_layouts(uncertainty):
     class Published(dict):
         def send(self, name, stream, chunk):
             self[wire.topic(name, stream).decode()] = chunk.layout
@@ -122,11 +124,45 @@ def test_a_patients_streams_keep_their_names_and_columns():
 
     published, config = Published(), SourceConfig("bed1", one_patient=True)
     source = Playback(read_file(SAVED / "heart-1.csv"), lambda: 0.0)
-    Pipeline(config, source, Events("bed1"), [StreamSink(published)]).step(0.0)
+    Pipeline(config, source, Events("bed1"), [StreamSink(published, uncertainty)]).step(0.0)
+    return published
+
+
+def test_a_patients_streams_keep_their_names_and_columns():
+    published = published_layouts(uncertainty=False)
     streams = [f"bed1-{profile}/{stream}" for profile in ("ecg", "ppg") for stream in ("denoised", "model", "beats")]
     assert list(published) == [*streams, "bed1-heart/model", "bed1-heart/beats"]
     assert published["bed1-heart/model"].channels == ("heart.order", "heart.rate", "heart.quality", "heart.state")
     assert published["bed1-heart/beats"] == published["bed1-ecg/beats"]
+
+
+def test_the_uncertainty_adds_a_stream_like_each_denoised_one():
+    plain, published = published_layouts(uncertainty=False), published_layouts(uncertainty=True)
+    for name in ("bed1-ecg", "bed1-ppg"):
+        own, denoised = published.pop(f"{name}/uncertainty"), published[f"{name}/denoised"]
+        assert (own.fs, own.channels, own.units) == (denoised.fs, denoised.channels, denoised.units)
+    assert published == plain
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [
+        ("uncertainty-1.csv", ("II.uncertainty", "PLETH.uncertainty")),
+        ("uncertainty-1.edf", ("II.uncertainty", "PLETH.uncertaint")),
+    ],
+)
+def test_the_uncertainty_stands_after_all_other_columns_and_is_not_denoised_again(name, labels, tmp_path):
+    def denoised(*flags):
+        assert main(["denoise", str(source), "--fs", "100", "--one-patient", "-o", str(tmp_path / name), *flags]) == 0
+        return join(list(read_file(tmp_path / name)))
+
+    saved, source = join(list(read_file(SAVED / name))), tmp_path / "in.csv"
+    np.savetxt(source, np.c_[signal("ecg", 0, 2), signal("ppg", 0, 2)], delimiter=",", header="II,PLETH", comments="")
+    plain, asked = denoised(), denoised("--uncertainty")
+    assert asked.layout.channels == saved.layout.channels == (*plain.layout.channels, *labels)
+    np.testing.assert_array_equal(asked.samples[:, :-2], plain.samples)
+    assert choose_channels(saved.layout, (), None) == {"ecg": [0], "ppg": [6]}
+    assert [profile_of(label) for label in labels] == [None, None]
 
 
 @pytest.mark.parametrize("name", ["heart-1.csv", "heart-1.edf"])

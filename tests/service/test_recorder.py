@@ -51,7 +51,7 @@ def load(path):
 def test_samples_still_inside_the_engines_are_on_disk_and_are_filled_in_later(tmp_path, wait_for):
     chunks, sinks, path = list(simulator.noisy_recording(1, 12)), [], tmp_path / "night.csv"
     raw, (pipeline,) = np.vstack([chunk.samples for chunk in chunks]), beds(sinks, bed=chunks)
-    with closing(Recorder(path, [pipeline])) as recorder:
+    with closing(Recorder(path, [pipeline], uncertainty=True)) as recorder:
         sinks.append(recorder)
         play([pipeline])
         wait_for(lambda: path.exists() and path.read_bytes().count(b"\n") > len(raw))
@@ -60,10 +60,12 @@ def test_samples_still_inside_the_engines_are_on_disk_and_are_filled_in_later(tm
     np.testing.assert_allclose(early["RESP.raw"], raw[:, 2], rtol=1e-9)
     assert np.isfinite(early["ECG.denoised"][:-150]).all()
     assert np.isnan(early["RESP.denoised"][-800:]).all()
+    whole = load(path)
     for column, (label, profile) in enumerate([("ECG", "ecg"), ("PPG", "ppg"), ("RESP", "resp")]):
-        np.testing.assert_allclose(
-            load(path)[f"{label}.denoised"], denoise(raw[:, column], 250, profile).denoised, rtol=1e-8
-        )
+        np.testing.assert_array_equal(np.isnan(early[f"{label}.uncertainty"]), np.isnan(early[f"{label}.denoised"]))
+        block = denoise(raw[:, column], 250, profile)
+        for field in ("denoised", "uncertainty"):
+            np.testing.assert_allclose(whole[f"{label}.{field}"], getattr(block, field), rtol=1e-8)
 
 
 def test_each_source_and_each_change_of_channels_or_clock_gets_a_file(tmp_path):

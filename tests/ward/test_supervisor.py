@@ -81,14 +81,15 @@ def test_the_beds_of_a_node_that_falls_silent_move_and_their_lsl_inlets_follow(n
     names, cluster = [name, f"{name}b"], Threads()
     with devices(names) as device:
         sources = [{"input": f"zmq:{device}/{each}"} for each in names]
-        with running(cluster, sources, lsl=True) as (heard, beds):
+        with running(cluster, sources, lsl=True, uncertainty=True) as (heard, beds):
             wait_for(lambda: beds[0].checkpoint(0.0) and heard.first_sample(name))
-            inlet = lsl_inlet(f"{name}-denoised")
+            inlets = [lsl_inlet(f"{name}-{stream}") for stream in ("denoised", "uncertainty")]
             cluster.cut_off("a")
             wait_for(lambda: beds[0].events.counts["restored"] > 0)
             moved_at = pylsl.local_clock()
-            wait_for(lambda: any(stamp > moved_at for stamp in inlet.pull_chunk(0.1)[1]))
-            inlet.close_stream()
+            for inlet in inlets:
+                wait_for(lambda inlet=inlet: any(stamp > moved_at for stamp in inlet.pull_chunk(0.1)[1]))
+                inlet.close_stream()
             back_at = heard.all(name, "denoised").times[-1]
             wait_for(lambda: any(chunk.times[-1] > back_at for _, chunk in heard.chunks[name, "beats"][:]))
     moved, other = (heard.all(each, "denoised") for each in names)
@@ -96,6 +97,9 @@ def test_the_beds_of_a_node_that_falls_silent_move_and_their_lsl_inlets_follow(n
         np.testing.assert_allclose(np.diff(denoised.times), 1 / FS, rtol=1e-6)
     assert np.isfinite(other.samples).all()
     assert np.isfinite(moved.samples[-1]).all()
+    uncertainty = heard.all(name, "uncertainty")
+    np.testing.assert_array_equal(uncertainty.times, moved.times)
+    np.testing.assert_array_equal(np.isnan(uncertainty.samples), np.isnan(moved.samples))
     gap, model = moved.times[np.isnan(moved.samples[:, 0])], heard.all(name, "model")
     during = model.samples[(model.times >= gap[0]) & (model.times <= gap[-1]), 3]
     assert set(during) == {State.NO_SIGNAL}
@@ -146,6 +150,7 @@ def test_a_patients_further_stream_moves_with_the_bed(wait_for):
     assert denoised.layout.channels == ("ECG", "patch/ECG")
     assert (np.diff(denoised.times) > 0).all()
     assert np.isfinite(denoised.samples[-FS // 2]).all()
+    assert ("bed", "uncertainty") not in heard.chunks
 
 
 def test_a_bed_that_fails_ends_alone_and_is_reported(wait_for):

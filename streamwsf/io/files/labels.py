@@ -22,6 +22,7 @@ _SIGNALS = {
 _MOTION = re.compile(r"(?<![a-z])(acc|accel|accelerometer|acceleration|gyro?|gyroscope|imu)[xyz]?(?![a-z])|^motion$")
 _PRESSURE = re.compile(r"^(?!.*(?<![a-z])(sys|dia|mean|map)).*(?<![a-z])(abp|art|arterial|aobp|uap)(?![a-z])")
 _DERIVED = re.compile(r"(?<![a-z])(rate|quality|state|status|order|phase|amplitude|peaks)(?![a-z])")
+_UNCERTAINTY = re.compile(r"\.uncertai(n|nt|nty)?$")  # EDF has 16 characters for a label.
 
 
 def decoded(text: bytes) -> str:
@@ -32,12 +33,17 @@ def decoded(text: bytes) -> str:
         return text.replace("\N{GREEK SMALL LETTER MU}V".encode("shift_jis"), b"\xb5V").decode("latin-1")
 
 
+def is_uncertainty(label: str) -> bool:
+    """Whether it heads the uncertainty of one of streamwsf's own channels."""
+    return _UNCERTAINTY.search(label) is not None
+
+
 def profile_of(label: str, one_patient: bool = False) -> str | None:
     """The profile that a label implies. In `STREAM/CHANNEL` the channel speaks first."""
     label = label.lower()
     if label.endswith((".raw", ".denoised")):
         label = label.rpartition(".")[0]
-    if _DERIVED.search(label.rpartition("/")[2]):
+    if is_uncertainty(label) or _DERIVED.search(label.rpartition("/")[2]):
         return None
     # Motion comes first: `ECG_ACC_X` is the accelerometer of an ECG patch.
     patterns = [(MOTION, _MOTION), *_SIGNALS.items(), ("ppg", _PRESSURE)] if one_patient else list(_SIGNALS.items())

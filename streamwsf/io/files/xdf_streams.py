@@ -68,6 +68,8 @@ def _stream(name: str, info: Any, times: Signal, samples: Any) -> Stream:
     if len(described) != samples.shape[1]:
         described = [None] * samples.shape[1]
     labels = [_text(channel, "label") or f"ch{index}" for index, channel in enumerate(described)]
+    if _text(info, "name").endswith("-uncertainty"):  # streamwsf's own, which has the labels of the leads.
+        labels = [f"{label}.uncertainty" for label in labels]
     units = [_text(channel, "unit") for channel in described]
     return Stream(name, _text(info, "type"), labels, units, float(_text(info, "nominal_srate")), times, samples)
 

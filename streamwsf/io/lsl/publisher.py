@@ -65,7 +65,7 @@ class LslPublisher:
             name, layout.content, len(layout.channels), layout.fs, "float32", f"streamwsf-{digest}"
         )
         info.set_channel_labels(list(layout.channels))
-        info.set_channel_units(_for_mne(layout.units) if stream == "denoised" else list(layout.units))
+        info.set_channel_units(_for_mne(layout.units) if stream in ("denoised", "uncertainty") else list(layout.units))
         info.set_channel_types(layout.content or "misc")
         try:
             outlet = self._pylsl.StreamOutlet(info, max_buffered=_BUFFER_S)

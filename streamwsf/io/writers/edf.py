@@ -151,7 +151,9 @@ def _record_size(fs: float, most: int) -> tuple[int, str]:
 def _ranges(layout: Layout, extremes: NDArray[np.float64]) -> list[tuple[str, str]]:
     ranges = []
     for label, (low, high) in zip(layout.channels, extremes.T.tolist(), strict=True):
-        if max(-low, high) > 0.98 * _LARGEST or 0 < max(-low, high) < _SMALLEST:
+        # An uncertainty needs no finer steps than its trace has, however much smaller it is.
+        too_small = 0 < max(-low, high) < _SMALLEST and not label.endswith(".uncertainty")
+        if too_small or max(-low, high) > 0.98 * _LARGEST:
             raise InputError(f"The values of {label!r} are too large or small for an EDF header. Write CSV.")
         if low >= 0 and high <= _TOP and label.endswith((".order", ".state")):
             ranges.append((str(_GAP), str(_TOP)))  # One code a unit, so whole numbers stay whole.
@@ -180,13 +182,16 @@ def _ascii(text: str) -> str:
 
 
 def _labels(labels: Sequence[str]) -> list[str]:
-    """At most 16 characters each. A channel's name gives way, the same in all of its columns, and stays its own."""
+    """At most 16 characters each. A channel's name gives way, the same in all of its columns, and stays its own.
+
+    Only the word `uncertainty` is cut instead, so that asking for it changes no other label.
+    """
     stems: dict[str, str] = {}
-    room = 15 - max(len(label.rpartition(".")[2]) for label in labels)
+    room = 15 - max(len(label.rpartition(".")[2]) for label in labels if not label.endswith(".uncertainty"))
     for stem in dict.fromkeys(label.rpartition(".")[0] for label in labels):
         short, mark = _ascii(stem)[:room], f"~{len(stems)}"
         stems[stem] = short[: room - len(mark)] + mark if short in stems.values() else short
-    return [f"{stems[stem]}.{field}" for stem, _, field in (label.rpartition(".") for label in labels)]
+    return [f"{stems[stem]}.{field}"[:16] for stem, _, field in (label.rpartition(".") for label in labels)]
 
 
 def _note(note: Note, scale: float, offset_s: float) -> bytes:

@@ -148,3 +148,13 @@ def test_beats_and_readings_are_no_leads_whatever_their_stream_is_called(path, o
     path.write_bytes(xdf() + beats)
     with pytest.raises(InputError, match="beats or other events, and no signal"):
         next(read_file(path))
+
+
+@pytest.mark.parametrize("one_patient", [False, True])
+def test_an_uncertainty_stream_is_no_lead(path, one_patient):
+    times = 5 + np.arange(500) / 250
+    path.write_bytes(xdf(("bed", "ECG", 250, times, np.sin(times)), ("bed-ecg-uncertainty", "Misc", 250, times, times)))
+    layout = next(read_file(path, one_patient=one_patient)).layout
+    assert layout.channels == ("bed/ECG/ch0", "bed-ecg-uncertainty/ch0.uncertainty")
+    for profile in (None, "ecg", "ppg"):
+        assert choose_channels(layout, (), profile, one_patient) == {profile or "ecg": [0]}
