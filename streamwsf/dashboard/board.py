@@ -11,6 +11,7 @@ from typing import Any
 
 from streamwsf.dashboard.history import History
 from streamwsf.dashboard.stream import Stream
+from streamwsf.dashboard.uncertainty import decimated
 from streamwsf.io.beats import HEART
 from streamwsf.io.chunk import Chunk, Layout
 from streamwsf.io.events import Events
@@ -65,8 +66,10 @@ class Board(Sink):
             self._arrivals[name] = arrivals
 
     def write(self, output: Output) -> None:
+        uncertainty = decimated(output.uncertainty())
         with self.lock:
             self._add(output.name, "denoised", output.denoised)
+            self._add(output.name, "uncertainty", uncertainty)
             self._add(output.name, "raw", output.raw)
             stream = self._add(output.name, "model", output.model)
             if output.beats is not None:
@@ -90,9 +93,11 @@ class Board(Sink):
             self.streams.pop(name, None)
 
     def add(self, name: str, part: str, chunk: Chunk) -> None:
-        """Rows of `raw`, `denoised`, `model` or `beats` from a publisher elsewhere."""
+        """Rows of `raw`, `denoised`, `uncertainty`, `model` or `beats` from a publisher elsewhere."""
         if part == "raw":
             self.write_input(name, chunk)
+        elif part == "uncertainty":
+            chunk = decimated(chunk)
         with self.lock:
             if part == "beats":
                 self._add_beats(name, chunk)

@@ -32,6 +32,7 @@ class Cursor(msgspec.Struct, array_like=True):
     model: _Count
     spectra: _Count
     beats: _Count = 0
+    uncertainty: _Count = 0
 
 
 Cursors = Annotated[list[Cursor], msgspec.Meta(max_length=200)]
@@ -42,7 +43,7 @@ class Wish(msgspec.Struct, forbid_unknown_fields=True):
 
     run: str
     key: _Count
-    part: Literal["raw", "denoised", "model", "beats", "trend"]
+    part: Literal["raw", "denoised", "uncertainty", "model", "beats", "trend"]
     had: _Count = 0
 
 
@@ -89,7 +90,7 @@ def _millivolts(unit: str) -> float | None:
 
 def _news(board: Board, stream: Stream, had: Cursor, detail: bool) -> dict[str, Any]:
     news: dict[str, Any] = {"gaps": stream.gaps.since(stream.histories["model"].last_time - REVIEW_S)}
-    for part in ("denoised", "model", "raw") if detail else ("denoised", "model"):
+    for part in ("denoised", "uncertainty", "model", *(["raw"] if detail else [])):
         if (history := board.history(stream, part)) is not None:
             most = (_BED_S if detail else _OVERVIEW_S) * history.layout.fs
             news[part] = _recent(history, getattr(had, part), most)

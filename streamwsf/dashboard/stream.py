@@ -64,7 +64,7 @@ class Stream:
         return history is None or history.layout is layout or history.layout == layout
 
     def add(self, part: str, chunk: Chunk, now: float) -> None:
-        """Rows of `raw`, `denoised` or `model`."""
+        """Rows of `raw`, `denoised`, `uncertainty` or `model`."""
         if (history := self.histories.get(part)) is None:
             history = self._open(part, chunk.layout)
         if not len(chunk.times):

@@ -67,13 +67,32 @@ def test_a_bed_keeps_ten_minutes_and_six_hours_in_the_memory_that_the_manual_sta
             board.add("bed", "model", locked(second, 1))
             board.add("bed", "beats", Chunk(BEATS, np.array([[0, 1, 1, 1], [1, 1, 1, 1.0]]), np.full(2, second + 0.5)))
         held = tracemalloc.get_traced_memory()[0]
+        for second in range(10 * 3600, 10 * 3600 + 800):
+            board.add("bed", "uncertainty", traces(second, 1))
+        for_uncertainty = tracemalloc.get_traced_memory()[0] - held
     finally:
         tracemalloc.stop()
     spans = {part: np.ptp(history.rows(0).times) for part, history in board.streams["bed"].histories.items()}
     assert 6 <= np.ptp(board.streams["bed"].trend().rows(0).times) / 3600 < 9
-    assert set(spans) == {"raw", "denoised", "model", "beats"}
+    assert set(spans) == {"raw", "denoised", "uncertainty", "model", "beats"}
     assert all(600 < span < 750 for span in spans.values())
     assert held < 3.5e6
+    assert for_uncertainty < 0.25e6
+
+
+@pytest.mark.parametrize(("fs", "size"), [(10, 4), (64, 1), (250, 25), (256, 26), (1000, 100), (360, 3000)])
+def test_the_uncertainty_is_kept_as_the_greatest_value_of_each_thirtieth_of_a_second(fs, size):
+    board, values = Board(), np.random.default_rng(0).random((4 * fs, 1))
+    values[fs : 2 * fs] = np.nan
+    full = Chunk(Layout(fs, ("II",), ("mV",)), values, np.arange(len(values)) / fs)
+    for start in range(0, len(full), size):
+        board.add("bed", "uncertainty", full[start : start + size])
+    kept = board.streams["bed"].histories["uncertainty"].rows(0)
+    assert len(kept) == pytest.approx(4 * max(min(fs, 30), fs / size), rel=0.05)
+    rows = kept.times.searchsorted(full.times - 2e-5)
+    assert (kept.times[rows] - full.times).max() < 0.05
+    greatest = [np.fmax.reduce(values[rows == row]) for row in range(len(kept))]
+    np.testing.assert_allclose(kept.samples, greatest, rtol=1e-6)
 
 
 @pytest.mark.parametrize("size", [1, 37, 3000])

@@ -25,6 +25,7 @@ PAUSE_S, GAP_S = (300.0, 304.0), (400.0, 400.5)
 LOADED = re.compile(r"\bin\b")  # as in "3 findings in MLII", once a review has its ten minutes
 PX_PER_S = 125  # at 25 mm/s, on a desktop
 TRACE, RAW, UNUSUAL, PAPER, RED, AMBER = "4ade80", "5c6b7b", "f0abfc", "35384a", "f4564e", "fbbf24"
+ERROR_BAND = "1a362f"  # the trace's colour at 14 %, over the panel's
 WHERE = """(canvas, colour) => {
     const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     const [wanted, columns, rows] = [colour.match(/../g).map((hex) => parseInt(hex, 16)), new Set(), new Set()];
@@ -35,6 +36,14 @@ WHERE = """(canvas, colour) => {
     }
     return { columns: [...columns], rows: [...rows] };
 }"""  # noqa: E501
+HEIGHTS = """(canvas, colour) => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    const [wanted, heights] = [colour.match(/../g).map((hex) => parseInt(hex, 16)), Array(canvas.width).fill(0)];
+    for (let i = 0; i < data.length; i += 4) {
+        heights[(i / 4) % canvas.width] += wanted.every((value, k) => Math.abs(data[i + k] - value) <= 2);
+    }
+    return heights;
+}"""
 
 
 class Bed(Sink):
@@ -169,11 +178,43 @@ def test_raw_marks_and_grid_by_menu_and_key(show, expect):
         expect(page.get_by_label(name)).to_be_checked(checked=at_first)
 
 
+def test_the_error_band_is_as_wide_as_the_uncertainty_live_and_in_review_and_can_be_hidden(new_page, expect, wait_for):
+    board, times = Board(lambda: 0.0), np.arange(200 * 250) / 250
+    layout, widths = Layout(250.0, ("II",), ("mV",)), np.array([np.nan, 0.1, 0.4])[(2 * times % 3).astype(int)]
+    for part, values in (("denoised", 1e-3 * np.sin(times)), ("uncertainty", widths)):
+        board.add("bed", part, Chunk(layout, values[:, None], times))
+    board.add("bed", "model", Chunk(model_layout(10.0, ("II",)), np.tile([9, 60, 1, 1.0], (2000, 1)), times[24::25]))
+
+    def shares():
+        """Of the strip's columns: those with no band, a narrow one and a wide one."""
+        heights = np.array(page.locator(".trace canvas").evaluate(HEIGHTS, ERROR_BAND))
+        kinds = [heights < 10, abs(heights - 37) <= 2, abs(heights - 157) <= 2]  # 200 px/mV, less the trace's 3
+        return [kind.mean() for kind in kinds]
+
+    def shows_all_three_and_no_other():
+        found = shares()
+        return bool(min(found) > 0.2 and sum(found) > 0.97)
+
+    with server.serving(board, "0") as url:
+        page = new_page(1100, 800)
+        page.goto(url)
+        expect(page.locator(".key")).to_have_text("pale: 95 % error band")
+        wait_for(shows_all_three_and_no_other)
+        page.get_by_role("button", name="Pause").click()
+        expect(page.locator("#found")).to_contain_text(LOADED)
+        go_to(page, -150, 0)  # further back than the live view holds
+        wait_for(shows_all_three_and_no_other)
+        assert len(where(page, TRACE)) > 0.95 * page.locator(".trace canvas").bounding_box()["width"]
+        page.keyboard.press("e")
+        expect(page.locator(".key")).to_have_text("")
+        assert shares()[0] > 0.99
+
+
 def test_gain_speed_and_channels_by_menu_and_key_and_after_a_reload(show, expect, wait_for):
     page = show("208", paused=True)
     go_to(page, -100, 0)
     page.get_by_role("button", name="View").click()
-    for key in "rmg":
+    for key in "remg":
         page.keyboard.press(key)
 
     # The squares are what the corner says, and the trace is as tall as the gain says.

@@ -42,7 +42,7 @@ def link(zmq_socket, endpoint, wait_for):
         yield SimpleNamespace(board=board, send=send, events=board.events[endpoint])
 
 
-def test_the_heart_its_witnesses_and_the_beats_are_the_same_here_and_elsewhere(compiled, endpoint, wait_for, metrics):
+def test_the_heart_the_beats_and_the_uncertainty_are_the_same_here_and_elsewhere(compiled, endpoint, wait_for, metrics):
     lead, other = (ecg(beat_times(rate, SECONDS, seed=rate), FS, SECONDS) for rate in (70, 95))
     layout = Layout(FS, ("left out", "II", "V", "III"), ("mV",) * 4)
     signal = Chunk(layout, np.column_stack([0 * lead, lead, 0.7 * lead, other]), np.arange(len(lead)) / FS)
@@ -58,11 +58,14 @@ def test_the_heart_its_witnesses_and_the_beats_are_the_same_here_and_elsewhere(c
         wait_for(lambda: arrived("first"))
         source = SimpleNamespace(read=lambda: next(chunks, None))
         config = SourceConfig("in.csv", "bed", one_patient=True)
-        pipeline = Pipeline(config, source, Events("bed"), [here, ZmqSink(publisher)])
+        pipeline = Pipeline(config, source, Events("bed"), [here, ZmqSink(publisher, uncertainty=True)])
         while pipeline.step(0.0):
             feed.read()
         wait_for(lambda: arrived("last"))
 
+    ours, theirs = (board.streams["bed"].histories["uncertainty"].rows(0) for board in (here, elsewhere))
+    assert (theirs.layout, len(theirs)) == (ours.layout, pytest.approx(30 * SECONDS, rel=0.05))
+    np.testing.assert_allclose(theirs.samples, ours.samples, rtol=1e-6)
     for board in (here, elsewhere):
         streams = {entry["name"]: entry for entry in views.current(board)["streams"]}
         assert {name: entry["source"] for name, entry in streams.items()} == {"bed": "bed", "bed-heart": "bed"}

@@ -79,7 +79,7 @@ export class Channel {
     const pxPerMm = !detailed ? 2.6 : innerWidth < 700 ? 4 : 5;
     const slower = sweeping ? Math.max(Math.min(Math.round(10 * stream.hop_s), 5), 1) : 1;
     const pxPerS = Math.max((pxPerMm * (detailed ? settings.speed : 25)) / slower, sweeping ? width / SLOWEST_LAP_S : 0);
-    const shows = { paper: detailed && settings.grid && Boolean(scale.mv), raw: detailed && settings.raw, marks: settings.marks };
+    const shows = { paper: detailed && settings.grid && Boolean(scale.mv), raw: detailed && settings.raw, uncertainty: settings.uncertainty, marks: settings.marks };
     const background = detailed ? COLOURS.panel : COLOURS.page;
     return { stream, index, label, unit, kind, colour, scale, width, height, detailed, pxPerMm, pxPerS, background, ...shows };
   }
@@ -148,6 +148,9 @@ export class Channel {
     const { tall, wide, sizes, square } = this.scales(scene);
     set(this.part(".scales").style, { height: `${Math.round(tall)}px`, width: `${Math.round(wide)}px` });
     write(this.part(".sizes"), sizes);
-    write(this.part(".key"), [square, scene.raw && scene.stream.raw.length ? "grey: raw" : ""].filter(Boolean).join(" · "));
+    const { raw, uncertainty } = scene.stream;
+    const roomy = scene.width > 700; // A narrower strip needs its corner for the cursor's value and the gaps.
+    const key = [square, scene.raw && raw.length && "grey: raw", roomy && scene.uncertainty && uncertainty.length && "pale: 95 % error band"];
+    write(this.part(".key"), key.filter(Boolean).join(" · "));
   }
 }

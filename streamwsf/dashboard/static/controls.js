@@ -4,7 +4,7 @@ import { byId, fromTemplate, set, write } from "./dom.js";
 import { choicesFor, choose, chooseFor, onChange, settings } from "./settings.js";
 
 const SPEEDS = [6.25, 12.5, 25, 50];
-const SWITCHES = ["grid", "raw", "marks"];
+const SWITCHES = ["grid", "raw", "uncertainty", "marks"];
 
 let bed = null;
 let rows = [];
@@ -74,6 +74,7 @@ const KEYS = {
   0: gains(0),
   s: () => choose({ speed: SPEEDS[(SPEEDS.indexOf(settings.speed) + 1) % SPEEDS.length] }),
   g: () => choose({ grid: !settings.grid }),
+  e: () => choose({ uncertainty: !settings.uncertainty }),
   r: () => choose({ raw: !settings.raw }),
   m: () => choose({ marks: !settings.marks }),
 };

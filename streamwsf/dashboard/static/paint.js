@@ -1,14 +1,16 @@
 // Drawing some columns of a channel's strip. The sweep, the review and the saved picture all use it.
 //
 // A scene has the `stream`, the channel's `index`, `label` and `colour`, its `scale`, the `width` and `height`,
-// `pxPerMm` and `pxPerS`, the `background`, and whether it is `detailed`, with `paper`, `raw` and `marks`.
+// `pxPerMm` and `pxPerS`, the `background`, and whether it is `detailed`, with `paper`, `raw`, `uncertainty` and `marks`.
 
 import { COLOURS } from "./colours.js";
-import { STATES } from "./streams.js";
+import { STATES, UNCERTAINTY_ROW_S } from "./streams.js";
 
 /** Nothing that is drawn for a moment reaches further from it than this. */
 export const REACH_PX = 8;
 const MARKS_PX = 16;
+const ERROR_BAND_ALPHA = "24"; // 14 %
+const SAME_STAMP_S = 2e-5; // The server keeps each part's stamps to within half of this.
 
 /** The rows between which the trace stays. */
 export const margins = ({ height, detailed }) => (detailed ? [MARKS_PX + 4, height - 14] : [10, height - 3]);
@@ -37,6 +39,7 @@ export function paint(pen, scene, origin, left, right, until = Infinity) {
   if (to > from) {
     shade(view);
     if (scale.gain) {
+      if (scene.uncertainty) errorBand(view);
       if (scene.raw) line(view, stream.raw, (value) => view.y(value - scale.rawLevel), COLOURS.raw, 1);
       line(view, stream.denoised, view.y, scene.colour, scene.detailed ? 2 : 1.4);
       overflow(view);
@@ -83,6 +86,36 @@ function shade({ pen, height, stream, label, from, to, x }) {
   }
 }
 
+/** A row that is far off the strip is brought nearer, where the canvas can still draw towards it. */
+const near = (row, height) => Math.min(Math.max(row, -10 * height), 11 * height);
+
+/** A pale fill from the trace less its uncertainty to the trace plus it. It breaks wherever either is missing. */
+function errorBand({ pen, stream, label, from, to, x, y, height, colour }) {
+  const { denoised, uncertainty, longestStep } = stream;
+  const [{ times }, values, widths] = [denoised, denoised.column(label), uncertainty.column(label)];
+  const lower = []; // The way back along the stretch so far: a column and a row for each sample.
+  const closeStretch = () => {
+    for (let i = lower.length - 2; i >= 0; i -= 2) pen.lineTo(lower[i], lower[i + 1]);
+    lower.length = 0;
+  };
+  const start = Math.max(denoised.indexAt(from) - 1, 0);
+  pen.beginPath();
+  for (let i = start, stop = denoised.indexAt(to), row = uncertainty.indexAt(times[start] - SAME_STAMP_S); i < stop; i++) {
+    while (row < uncertainty.length && uncertainty.times[row] < times[i] - SAME_STAMP_S) row++;
+    const width = row < uncertainty.length && uncertainty.times[row] - times[i] <= UNCERTAINTY_ROW_S ? widths[row] : NaN;
+    const known = Number.isFinite(values[i] + width);
+    if (!known || times[i] - times[i - 1] > longestStep) closeStretch();
+    if (!known) continue;
+    const [column, upper] = [x(times[i]), near(y(values[i] + width), height)];
+    if (lower.length) pen.lineTo(column, upper);
+    else pen.moveTo(column, upper);
+    lower.push(column, near(y(values[i] - width), height));
+  }
+  closeStretch();
+  pen.fillStyle = colour + ERROR_BAND_ALPHA;
+  pen.fill();
+}
+
 /** The pen lifts at a missing value and at missing time. */
 function line({ pen, stream, label, from, to, x, height }, series, y, colour, thickness) {
   const [{ times }, values, longest] = [series, series.column(label), stream.longestStep];
@@ -90,7 +123,7 @@ function line({ pen, stream, label, from, to, x, height }, series, y, colour, th
   pen.beginPath();
   for (let i = Math.max(series.indexAt(from) - 1, 0), stop = series.indexAt(to); i < stop; i++) {
     const time = Number.isFinite(values[i]) ? times[i] : NaN;
-    const row = Math.min(Math.max(y(values[i]), -10 * height), 11 * height);
+    const row = near(y(values[i]), height);
     if (time - before <= longest) pen.lineTo(x(time), row);
     else pen.moveTo(x(time), row);
     before = time;

@@ -5,7 +5,7 @@ import { findingsOf } from "./findings.js";
 import { Series } from "./series.js";
 import { isCardiac, REVIEW_S } from "./streams.js";
 
-const PARTS = ["beats", "model", "denoised", "raw"];
+const PARTS = ["beats", "model", "denoised", "uncertainty", "raw"];
 const CATCH_UP_S = 15; // How long to wait for a channel with a longer delay to reach the moment of the pause.
 const EDGE_PX = 12;
 

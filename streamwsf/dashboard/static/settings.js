@@ -7,6 +7,7 @@ const CHOICES = {
   speed: [25, 6.25, 12.5, 50],
   grid: [false, true],
   raw: [true, false],
+  uncertainty: [true, false],
   marks: [true, false],
   panel: ["shape", "beats", "trends"],
   span: [3600, 600, 21600],

@@ -5,7 +5,7 @@ import { paint } from "./paint.js";
 import { clock } from "./words.js";
 
 // The room that the texts in the lower corners take. On a phone the right one is below the strip.
-const [SIZES_PX, KEY_PX] = [120, 420];
+const [SIZES_PX, KEY_PX, SQUARE_PX] = [120, 420, 140];
 
 export function lettered(pen, text, x, y, colour, align = "left", font = "12px") {
   Object.assign(pen, { font: `${font} system-ui, sans-serif`, textAlign: align, fillStyle: colour, strokeStyle: COLOURS.panel, lineWidth: 4, lineJoin: "round" });
@@ -27,7 +27,7 @@ export function paintStill(pen, scene, { start, moment, last }, findings, timed)
     lettered(pen, text, (left + right) / 2, kind === "pause" ? 26 : height - 26, kind === "pause" ? COLOURS.warn : COLOURS.bad, "center");
   }
   const every = [1, 2, 5, 10].find((seconds) => seconds * pxPerS > 150) ?? 30;
-  const [left, right] = scene.kind === "heart" ? [0, width - 60] : [pxPerS * (pxPerS < 60 ? 5 : 1) + SIZES_PX, width - (width > 700 ? KEY_PX : 60)];
+  const [left, right] = scene.kind === "heart" ? [0, width - 60] : [pxPerS * (pxPerS < 60 ? 5 : 1) + SIZES_PX, width - (width > 700 ? KEY_PX + (scene.paper ? SQUARE_PX : 0) : 60)];
   for (let at = Math.ceil((start + stream.epoch + left / pxPerS) / every) * every; timed && x(at - stream.epoch) < right; at += every) {
     pen.fillStyle = COLOURS.dim;
     pen.fillRect(Math.round(x(at - stream.epoch)), height - 14, 1, 14);

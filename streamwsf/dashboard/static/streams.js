@@ -6,6 +6,8 @@ export const STATES = ["WARMUP", "LOCKED", "NO_RHYTHM", "NO_SIGNAL"];
 export const REVIEW_S = 600;
 /** As on the server: the least confidence of a beat that counts towards RMSSD and SDNN. */
 export const SURE = 0.9;
+/** A row of the uncertainty holds the greatest of the samples up to its stamp, none of them older than this. */
+export const UNCERTAINTY_ROW_S = 0.06;
 const KEPT_S = 125;
 const KEPT_SPECTRA = 65;
 const BUFFER_S = 0.25; // The pen stays this far behind, so that it does not stall between two answers.
@@ -18,26 +20,26 @@ export class Stream {
   }
 
   forget() {
-    for (const part of ["raw", "denoised", "model"]) this[part] = new Series(KEPT_S);
+    for (const part of ["raw", "denoised", "uncertainty", "model"]) this[part] = new Series(KEPT_S);
     Object.assign(this, { beats: new Series(REVIEW_S), spectra: [], shapes: {}, gaps: [0, 0], playhead: NaN, newFrom: Infinity });
   }
 
   /** The rows as they are now, which later answers leave alone. */
   copy() {
     const copy = Object.assign(new Stream(), this);
-    for (const part of ["raw", "denoised", "model", "beats"]) copy[part] = this[part].copy();
+    for (const part of ["raw", "denoised", "uncertainty", "model", "beats"]) copy[part] = this[part].copy();
     return copy;
   }
 
   get cursor() {
-    return [this.key, this.raw.count, this.denoised.count, this.model.count, this.spectra.at(-1)?.[0] ?? 0, this.beats.count];
+    return [this.key, this.raw.count, this.denoised.count, this.model.count, this.spectra.at(-1)?.[0] ?? 0, this.beats.count, this.uncertainty.count];
   }
 
   /** `newFrom` becomes the earliest moment that this answer has changed. */
-  update({ raw, denoised, model, beats, spectra = [], shapes, ...values }) {
+  update({ raw, denoised, uncertainty, model, beats, spectra = [], shapes, ...values }) {
     Object.assign(this, values);
     this.raw.add(raw);
-    this.newFrom = Math.min(this.denoised.add(denoised), this.model.add(model), this.beats.add(beats));
+    this.newFrom = Math.min(this.denoised.add(denoised), this.uncertainty.add(uncertainty) - UNCERTAINTY_ROW_S, this.model.add(model), this.beats.add(beats));
     if (spectra.length) this.spectra = [...this.spectra, ...spectra].slice(-KEPT_SPECTRA);
     if (shapes) this.shapes = shapes;
     this.epoch = Date.now() / 1000 - (this.now ?? this.model.last);
