@@ -89,14 +89,18 @@ function shade({ pen, height, stream, label, from, to, x }) {
 /** A row that is far off the strip is brought nearer, where the canvas can still draw towards it. */
 const near = (row, height) => Math.min(Math.max(row, -10 * height), 11 * height);
 
-/** A pale fill from the trace less its uncertainty to the trace plus it. It breaks wherever either is missing. */
+/**
+ * A pale fill from the trace less its uncertainty to the trace plus it. It breaks wherever either is missing.
+ * A fill costs by its corners, so the samples of one column give one pair of edges, which encloses them all.
+ */
 function errorBand({ pen, stream, label, from, to, x, y, height, colour }) {
   const { denoised, uncertainty, longestStep } = stream;
   const [{ times }, values, widths] = [denoised, denoised.column(label), uncertainty.column(label)];
-  const lower = []; // The way back along the stretch so far: a column and a row for each sample.
-  const closeStretch = () => {
-    for (let i = lower.length - 2; i >= 0; i -= 2) pen.lineTo(lower[i], lower[i + 1]);
-    lower.length = 0;
+  const stretch = [];
+  const outline = () => {
+    stretch.forEach(({ column, most }, i) => pen[i ? "lineTo" : "moveTo"](column, near(y(most), height)));
+    for (const { column, least } of stretch.reverse()) pen.lineTo(column, near(y(least), height));
+    stretch.length = 0;
   };
   const start = Math.max(denoised.indexAt(from) - 1, 0);
   pen.beginPath();
@@ -104,14 +108,15 @@ function errorBand({ pen, stream, label, from, to, x, y, height, colour }) {
     while (row < uncertainty.length && uncertainty.times[row] < times[i] - SAME_STAMP_S) row++;
     const width = row < uncertainty.length && uncertainty.times[row] - times[i] <= UNCERTAINTY_ROW_S ? widths[row] : NaN;
     const known = Number.isFinite(values[i] + width);
-    if (!known || times[i] - times[i - 1] > longestStep) closeStretch();
+    if (!known || times[i] - times[i - 1] > longestStep) outline();
     if (!known) continue;
-    const [column, upper] = [x(times[i]), near(y(values[i] + width), height)];
-    if (lower.length) pen.lineTo(column, upper);
-    else pen.moveTo(column, upper);
-    lower.push(column, near(y(values[i] - width), height));
+    const column = Math.round(x(times[i]));
+    if (stretch.at(-1)?.column !== column) stretch.push({ column, least: Infinity, most: -Infinity });
+    const edges = stretch.at(-1);
+    edges.least = Math.min(edges.least, values[i] - width);
+    edges.most = Math.max(edges.most, values[i] + width);
   }
-  closeStretch();
+  outline();
   pen.fillStyle = colour + ERROR_BAND_ALPHA;
   pen.fill();
 }
