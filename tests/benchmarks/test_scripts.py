@@ -133,3 +133,10 @@ def test_the_safety_benchmark_counts_each_event(script, folder):
 def test_the_picture_is_drawn(script, folder, tmp_path):
     script("picture.py", folder / "1", folder, tmp_path / "picture.png")
     assert imread(tmp_path / "picture.png").std() > 0
+
+
+def test_the_reading_benchmark_compares_with_a_release(script):
+    printed = script("reading.py", "--minutes", 1, "--turns", 1, "--form", "LabChart", "--release", "HEAD")
+    form, *figures = printed.splitlines()[-1].strip("| ").split(" | ")
+    assert (form, len(figures)) == ("LabChart", 4)
+    assert float(figures[1]) > 0

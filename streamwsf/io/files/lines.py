@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Generator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -57,10 +57,7 @@ class Splitter:
 
     def split(self, text: str) -> Lines:
         lines = (self._rest + text).split("\n")
-        if len(lines[0]) > MAX_LINE_CHARACTERS:
-            raise InputError(
-                f"{self._name} has a line over {MAX_LINE_CHARACTERS} characters. Put each sample on a row."
-            )
+        _check_length(lines[0], self._name)
         self._rest = lines.pop()
         self._number += len(lines)
         return Lines(self._number - len(lines), lines)
@@ -68,6 +65,21 @@ class Splitter:
     def finish(self) -> Lines:
         rest = self._rest.rstrip("\x1a")
         return Lines(self._number, [rest] if rest else [], unfinished=True)
+
+
+def whole_lines(texts: Iterable[str], name: str) -> Iterator[str]:
+    """The same text in pieces that end with a line end, but for the last."""
+    rest = ""
+    for text in texts:
+        whole, end, rest = (rest + text).rpartition("\n")
+        _check_length(rest, name)
+        yield whole + end
+    yield rest.rstrip("\x1a")
+
+
+def _check_length(line: str, name: str) -> None:
+    if len(line) > MAX_LINE_CHARACTERS:
+        raise InputError(f"{name} has a line over {MAX_LINE_CHARACTERS} characters. Put each sample on a row.")
 
 
 class TextFile:

@@ -1,6 +1,7 @@
 """From the rows of a table, which may have times, to evenly spaced samples."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 from msgspec.structs import replace
@@ -28,7 +29,9 @@ def on_grid(
     `fs` is the rate of the rows, if that is known. A column whose values are spread evenly among empty cells is a
     slower channel, and the fastest of the requested `channels` sets the rate. With None, an empty cell is only a gap.
     """
-    stamped = False
+    if (first := next(tables, None)) is None:
+        return
+    tables, stamped = chain([first], tables), False
     if time is not None:
         stamped, pieces = in_seconds(((t[:, 0], t[:, 1:]) for t in tables), time, fs, events)
         tables = (samples for _, samples in pieces)

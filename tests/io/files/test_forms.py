@@ -179,11 +179,11 @@ def test_rows_may_leave_out_their_last_empty_cells(read, csv):
     assert (layout.fs, samples[:, 0].tolist()) == (50, A.tolist())
 
 
-@pytest.mark.parametrize("first_extra", [0, 100, 1900])
-def test_rows_may_have_any_number_of_the_headers_columns(read, csv, caplog, first_extra):
+@pytest.mark.parametrize(("first_extra", "end"), [(0, "\n"), (100, "\n"), (1900, "\n"), (100, ",\n")])
+def test_rows_may_have_any_number_of_the_headers_columns(read, csv, caplog, first_extra, end):
     extras = {first_extra: ",72,833", 1950: ",71", 1970: ",,,5"}
     rows = "".join(f"{at / 130:.4f},{A[at % 200]}{extras.get(at, '')}\n" for at in range(2000))
-    layout, samples, _ = read(csv("time,ecg,hr,rr,marker\n" + rows))
+    layout, samples, _ = read(csv(f"time,ecg,hr,rr,marker\n{rows}".replace("\n", end)))
     assert (layout.fs, layout.channels) == (130, ("ecg", "hr", "rr", "marker"))
     np.testing.assert_array_equal(samples[:, 0], np.tile(A, 10))
     np.testing.assert_array_equal(samples[list(extras), 1:], [[72, 833, NAN], [71, NAN, NAN], [NAN, NAN, 5]])

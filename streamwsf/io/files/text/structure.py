@@ -187,8 +187,8 @@ def _headed_width(rows: _Rows, valued: _Rows, usual: int, spaced: bool) -> int:
     """The width of a header that names more columns than most rows have, if some use them or it starts with a time."""
     first = next(at for at, row in enumerate(rows) if len(row) >= usual and any(map(cells.is_value, row)))
     header = rows[first - 1] if first else []
-    named = bool(header) and all(header) and not any(map(cells.is_value, header))
-    used = named and any(usual < len(row) <= len(header) and row[-1] for row in valued)
+    named = bool(header) and all(header[:usual]) and not any(map(cells.is_value, header))
+    used = named and any(usual < len(row) <= len(header) and any(row[usual:]) for row in valued)
     return len(header) if used or (named and usual > 1 and is_time(header[0]) and not spaced) else usual
 
 

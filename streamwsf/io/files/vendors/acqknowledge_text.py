@@ -20,10 +20,12 @@ from streamwsf.io.files.lines import TextFile
 from streamwsf.io.files.tables import on_grid
 from streamwsf.io.files.text import cells
 from streamwsf.io.files.time_column import UNITS_S
-from streamwsf.io.files.vendors.rows import first_lines, number, parse_rows
+from streamwsf.io.files.vendors.rows import filled_cells, first_lines, number, parse_rows
 
 SIGNATURE = re.compile(r'^"?(\d[\d.,e+-]*) ([mµu]?sec)/sample\W*?\n"?(\d{1,9}) channels?\b', re.MULTILINE)
 _RECORDED = re.compile(r"Recording on: (\d{4}-\d\d-\d\d \d\d:\d\d:[\d.]+)")
+_HEADING = re.compile(r"\bCH\d+\b", re.IGNORECASE)
+_LINES_TO_HEADINGS = 8
 _PADDING = ' \t,;"'
 _log = logging.getLogger(__name__)
 
@@ -43,19 +45,11 @@ def read(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
         layout = replace(Layout.checked(1, described[::2], described[1::2]), start=_start(text[: stated.start()]))
         fs = fs or float(f"{1 / (number(stated[1]) * UNITS_S[stated[2].replace('µ', 'u')]):.9g}")
 
-        at = next((index for index in range(at, len(lines)) if lines[index].strip(_PADDING)), at)
-        separator = next((mark for mark in "\t;," if mark in lines[at]), cells.SPACES)
-        row = cells.split(lines[at].rstrip(separator), separator)
-        if len(row) not in (count, count + 1):
-            raise InputError(f"{path} lists {count} channels, but line {at + 1} has {len(row)} cells. Export it again.")
-        counts: list[int] = []
-        if not cells.is_number(row[-1]) and not cells.is_missing(row[-1]):
-            counts = _counts("".join(lines[at + 1 : at + 2]), separator, timed=len(row) > count)
-            at += 2 if counts else 1
+        separator, columns, counts, at = _table(lines, at, count, path)
         if counts and min(counts) < 0.99 * max(counts):
             _log.warning("%s: its channels differ in length. Each row is taken to be one moment for all of them.", path)
 
-        tables = parse_rows(blocks, at + 1, separator, range(len(row) - count, len(row)), None, events)
+        tables = parse_rows(blocks, at + 1, separator, columns, None, events)
         end_s = 0.0
         for chunk in on_grid(tables, layout, fs, None, channels, events):
             end_s = chunk.times[-1] + 1 / chunk.layout.fs if len(chunk) else end_s
@@ -64,12 +58,25 @@ def read(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
             _log.warning("%s states %d samples and holds %.0f. It may be cut short.", path, max(counts), end_s * fs)
 
 
-def _counts(line: str, separator: str, timed: bool) -> list[int]:
-    """The numbers of samples, if the line below the headings has those. Its cell for the time is empty."""
-    row = cells.split(line.replace(" samples", "").rstrip(separator), separator)
-    if timed and separator != cells.SPACES and row.pop(0):
-        return []
-    return [int(cell) for cell in row] if all(re.fullmatch(r"\d{1,12}", cell) for cell in row) else []
+def _table(lines: list[str], at: int, count: int, path: Path) -> tuple[str, list[int], list[int], int]:
+    """From the line `at` on: the separator, the channels' columns, their numbers of samples, and the first row."""
+    filled = [index for index in range(at, len(lines)) if lines[index].strip(_PADDING)] or [at]
+    headed = next((index for index in filled[:_LINES_TO_HEADINGS] if _HEADING.search(lines[index])), None)
+    at = filled[0] if headed is None else headed
+    separator = next((mark for mark in "\t;," if mark in lines[at]), cells.SPACES)
+    row = filled_cells(lines[at], separator)
+    if headed is None:  # A column of times may come first.
+        columns = list(range(int(len(row) == count + 1), len(row)))
+    else:
+        columns = [column for column, cell in enumerate(row) if _HEADING.fullmatch(cell)]
+    if len(columns) != count:
+        raise InputError(f"{path} lists {count} channels, but line {at + 1} has {len(columns)}. Export it again.")
+    if headed is None:
+        return separator, columns, [], at
+    # The row of counts has no time.
+    below = [cell for cell in cells.split(re.sub(r"\ssamples", "", "".join(lines[at + 1 : at + 2])), separator) if cell]
+    counted = len(below) == count and all(re.fullmatch(r"\d{1,12}", cell) for cell in below)
+    return separator, columns, list(map(int, below)) if counted else [], at + 1 + counted
 
 
 def _start(above: str) -> ClockTime | None:

@@ -13,7 +13,7 @@ from streamwsf.io.files.lines import TextFile
 from streamwsf.io.files.tables import on_grid
 from streamwsf.io.files.text import cells
 from streamwsf.io.files.time_column import TimeColumn, unix_time
-from streamwsf.io.files.vendors.rows import first_lines, number, parse_rows
+from streamwsf.io.files.vendors.rows import filled_cells, first_lines, number, parse_rows
 
 _FIELDS = ("EmotiBitTimestamp", "PacketNumber", "DataLength", "TypeTag", "ProtocolVersion", "DataReliability")
 SIGNATURE = re.compile(r"\A(?:\w+[,;\t])*" + "[,;\t]".join(_FIELDS) + r"[,;\t]\w")
@@ -27,7 +27,7 @@ def read(path: Path, fs: float | None, channels: Sequence[str]) -> Recording:
     with closing(file.lines()) as all_blocks:
         lines, blocks = first_lines(all_blocks, 2)
         separator = lines[0].partition(_FIELDS[0])[2][0]
-        header = cells.split(lines[0].rstrip(separator), separator)
+        header = filled_cells(lines[0], separator)
         time = header.index(_FIELDS[0])
         columns = [at for at in range(time + 1, len(header)) if header[at] != "TypeTag"]
         labels = [header[at] for at in columns]

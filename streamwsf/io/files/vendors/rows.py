@@ -41,6 +41,14 @@ def parse_rows(
         yield from rows.parse(block)
 
 
+def filled_cells(line: str, separator: str) -> list[str]:
+    """Without the empty ones at the end, which the export or a spreadsheet has added."""
+    row = cells.split(line, separator)
+    while len(row) > 1 and not row[-1]:
+        row.pop()
+    return row
+
+
 def number(cell: str) -> float:
     """NaN if it is none."""
     try:

@@ -19,7 +19,7 @@ def export(headings, time):
     return HEADER + headings + "".join(f"{time(at)}{a:g}\t{b:g}\t\n" for at, (a, b) in enumerate(VALUES))
 
 
-@pytest.mark.parametrize("saved", [str, lambda text: text.replace("\t", ","), lambda text: text.replace("\t", " ")])
+@pytest.mark.parametrize("saved", [str, lambda text: text.replace("\t", ", "), lambda text: text.replace("\t", " ")])
 @pytest.mark.parametrize(
     ("headings", "time"),
     [
@@ -46,8 +46,10 @@ def test_text_with_decimal_commas_that_is_cut_short(read, csv, caplog):
 
 
 def test_text_whose_header_does_not_fit_its_rows_is_refused(read, csv):
-    with pytest.raises(InputError, match="lists 2 channels, but line 9 has 4 cells"):
+    with pytest.raises(InputError, match="lists 2 channels, but line 9 has 4"):
         read(csv(export("", lambda at: "1\t2\t")))
+    with pytest.raises(InputError, match="no samples"):
+        read(csv(HEADER + "sec\tCH1\tCH2\t\n"))
 
 
 @pytest.mark.parametrize("width", [1, 2])
