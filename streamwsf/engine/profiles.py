@@ -94,7 +94,10 @@ class Profile:
     wiener_error: float = 1.0
     """With no gate: the error's variance under white noise, over what the Wiener gains predict."""
     doubt: tuple[float, float] = (0.3, 1.0)
-    """And the share of the kept residual's power that counts as error: on a clean signal, and on a noisy one."""
+    """And the share of the kept residual's power that counts as error: on a clean signal, and on a noisy one.
+
+    Both are set so that the band holds 95 % of BIDMC's samples under white noise, and about as many under motion.
+    """
     steady_excess: float = 0.5
     """How much of a band's lasting excess over white noise is expected at any moment."""
 
@@ -189,6 +192,7 @@ PPG = Profile(
     threshold_rise=1.6,
     openness=0.005,
     keep_below=1.0,
+    wiener_error=1.3,
     gain_share=0.5,
     unmodelled=0.05,
 )
@@ -224,6 +228,8 @@ RESP = replace(
     lead_s=1.0,
     variability=0.15,
     gain_spread=0.6,
+    wiener_error=0.6,
+    doubt=(0.15, 0.9),
     threshold=1.0,
     threshold_rise=2.0,
     openness=0.02,

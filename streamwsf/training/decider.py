@@ -101,7 +101,7 @@ def _answers(scene: Scene, swamped: Floats, times: Floats) -> tuple[Floats, Floa
     return np.c_[beat, usual], np.select(cases, [FIBRILLATION_COST, 1.0, LATE_COST, ASYSTOLE_COST], FALSE_COST)
 
 
-def _shift(log_odds: float) -> Floats:
+def _shift(log_odds: float) -> Any:
     """What this much more from the detector adds to the features."""
     return PER_LOG_ODDS * log_odds * np.isin(Features._fields, ("detected", "before_detected"))
 

@@ -15,7 +15,10 @@ import scores
 import stretches
 from methods import METHODS, OURS
 
-CASES = (("white", 0), ("white", 10), ("white", 20), ("muscle", 0), ("motion", 0), ("wander", -6), ("mains", 0))
+CASES = (("white", 0), ("white", 10), ("white", 20), ("muscle", 0), ("muscle", 12))
+CASES += (("motion", 0), ("motion", 6), ("motion", 12), ("wander", -6), ("mains", 0))
+BENT_CASES = (("motion", 0), ("motion", 6))
+BAND_CASES = (("white", 10), ("muscle", 0), ("motion", 0), ("motion", 12))
 BEATS_CASE = ("white", 10)
 RATE_CASES = (("white", 20), ("white", 0), ("motion", 0))
 
@@ -37,13 +40,17 @@ def parser() -> argparse.ArgumentParser:
     return found
 
 
-def measure(record, kind, snr_db, noisy, denoised, rate):
-    """Yields (section, row, value): decibels for the record, or a verdict for each beat or second of it."""
+def measure(record, kind, snr_db, noisy, denoised, rate, uncertainty):
+    """Yields (section, row, value): decibels for the record, or a verdict for each beat, second or sample of it."""
     case = f"{kind} {snr_db} dB"
     yield "SNR improvement", case, scores.improvement_db(record, noisy, denoised, kind)
     if (kind, snr_db) == BEATS_CASE:
         yield "Beats shown", case, scores.beats_shown(record, denoised)
         yield "Ventricular beats kept", case, scores.ventricular_beats_kept(record, denoised)
+    if (kind, snr_db) in BENT_CASES:
+        yield "Ventricular beats not bent", case, ~scores.ventricular_beats_bent(record, noisy, denoised)
+    if (kind, snr_db) in BAND_CASES and uncertainty is not None:
+        yield "Truth within the error band", case, scores.within_band(record, denoised, uncertainty)
     if (kind, snr_db) in RATE_CASES and rate is not None:
         yield "Rate right", case, scores.rate_hits(record, rate)
 
@@ -93,8 +100,8 @@ def main() -> None:
         for kind, snr_db in cases:
             noisy = recordings.noisy(record, kind, snr_db, recorded)
             for method, clean in METHODS.items():
-                denoised, rate = clean(noisy, record.fs)
-                for section, row, value in measure(record, kind, snr_db, noisy, denoised, rate):
+                denoised, *rest = clean(noisy, record.fs)
+                for section, row, value in measure(record, kind, snr_db, noisy, denoised, *rest):
                     results[section, row][method].append(value)
                 if method == OURS and options.plot_noise == f"{kind}{snr_db}":
                     worst.append(stretches.worst_stretch(record, kind, snr_db, noisy, denoised))
@@ -106,7 +113,7 @@ def main() -> None:
     print(
         f"Records: {len(lengths_s)}, {sum(lengths_s) / 60:.0f} minutes in all, from {options.start:g} s on. "
         f"The first {scores.SETTLE_S} s and the last {scores.TAIL_S} s of each are not scored.\n"
-        "Decibels are the median record's; shares are of all beats or seconds. The worst record is in brackets."
+        "Decibels are the median record's; shares are of all beats, seconds or samples. The worst record is in brackets."
     )
     if options.plot:
         stretches.draw(worst, options.plot)

@@ -1,4 +1,4 @@
-"""streamwsf, and what a user would pick instead. Each gives the cleaned ECG, and its rate or None."""
+"""streamwsf, and what a user would pick instead. Each gives the cleaned ECG, its rate or None, and its error band or None."""
 
 from importlib.util import find_spec
 
@@ -14,21 +14,21 @@ BAND_HZ = (0.5, 40.0)
 def ours(x, fs):
     """The output does not depend on the chunks, so this is what a live stream gets."""
     block = denoise(x, fs)
-    return block.denoised, block.rate
+    return block.denoised, block.rate, block.uncertainty
 
 
 def band_pass(x, fs):
     """A monitor's Butterworth filter with mains notches, moved back by its group delay."""
     low, high = BAND_HZ
     edges = signal.butter(2, low, "high", fs=fs, output="sos"), signal.butter(4, high, fs=fs, output="sos")
-    return np.roll(signal.sosfilt(np.vstack([*edges, _notches(fs)]), x), -round(0.42 * fs / high)), None
+    return np.roll(signal.sosfilt(np.vstack([*edges, _notches(fs)]), x), -round(0.42 * fs / high)), None, None
 
 
 def neurokit(x, fs):
     """NeuroKit2's default cleaning."""
     import neurokit2
 
-    return np.asarray(neurokit2.ecg_clean(x, sampling_rate=round(fs))), None
+    return np.asarray(neurokit2.ecg_clean(x, sampling_rate=round(fs))), None, None
 
 
 def wavelet(x, fs):
@@ -37,7 +37,11 @@ def wavelet(x, fs):
     level = signal.sosfiltfilt(np.vstack([signal.butter(4, BAND_HZ[0], "high", fs=fs, output="sos"), _notches(fs)]), x)
     coarse, *details = pywt.swt(np.pad(level, (0, -len(x) % 2**levels), "reflect"), "sym4", levels, trim_approx=True)
     sigma = np.median(np.abs(np.diff(x, 2))) / 0.6745 / np.sqrt(6)
-    return pywt.iswt([coarse, *(np.where(np.abs(d) > 3.2 * sigma, d, 0) for d in details)], "sym4")[: len(x)], None
+    return (
+        pywt.iswt([coarse, *(np.where(np.abs(d) > 3.2 * sigma, d, 0) for d in details)], "sym4")[: len(x)],
+        None,
+        None,
+    )
 
 
 def _notches(fs):

@@ -13,7 +13,7 @@ from matplotlib.ticker import MultipleLocator
 
 from streamwsf import denoise
 
-SNR_DB = 0
+SNR_DB = 6
 SETTLE_S, BEFORE_S, AFTER_S = 30, 3.5, 3.5
 INK, INPUT, OUTPUT, ACCENT, GRID = "#24292f", "#6e7781", "#0b5cad", "#c2410c", "#e3e7ec"
 
@@ -32,7 +32,8 @@ def typical_stretch(record, noisy, denoised):
 def draw(record_path: Path, noise: Path, path: Path) -> None:
     record = recordings.read_record(record_path, 0, None)
     noisy = recordings.noisy(record, "motion", SNR_DB, recordings.read_noises(noise))
-    denoised = denoise(noisy, record.fs).denoised
+    block = denoise(noisy, record.fs)
+    denoised = block.denoised
     rows = typical_stretch(record, noisy, denoised)
     times = (rows - rows[0]) / record.fs
 
@@ -40,8 +41,15 @@ def draw(record_path: Path, noise: Path, path: Path) -> None:
     figure.get_layout_engine().set(w_pad=0.12, h_pad=0.1)
     above, middle, below = figure.subplots(3, sharex=True, sharey=True)
     panels = (
-        (above, noisy, INPUT, 0.8, "Input", f"MIT-BIH record {record.name}, plus recorded electrode motion"),
-        (middle, denoised, OUTPUT, 1.3, "streamwsf", "live, at most 0.6 s behind"),
+        (
+            above,
+            noisy,
+            INPUT,
+            0.8,
+            "Input",
+            f"MIT-BIH record {record.name}, plus recorded electrode motion at {SNR_DB} dB",
+        ),
+        (middle, denoised, OUTPUT, 1.3, "streamwsf", "live, at most 0.6 s behind, with its error band"),
         (below, record.clean, INK, 0.8, "Truth", "the record without the motion"),
     )
     for axes, trace, colour, width, name, remark in panels:
@@ -57,6 +65,8 @@ def draw(record_path: Path, noise: Path, path: Path) -> None:
         axes.tick_params(which="both", length=0, labelcolor=INPUT, labelsize=9)
         axes.spines[:].set_visible(False)
         axes.set_axisbelow(True)
+    low, high = ((denoised + side * block.uncertainty)[rows] for side in (-1, 1))
+    middle.fill_between(times, low, high, color=OUTPUT, alpha=0.18, linewidth=0)
     below.xaxis.set_major_formatter("{x:g} s")
     below.set_xlim(0, BEFORE_S + AFTER_S)
     middle.text(

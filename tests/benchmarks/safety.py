@@ -13,6 +13,7 @@ import numpy as np
 import recordings
 from beats import table
 from recordings import PATIENTS, Record
+from scipy import signal
 
 from streamwsf import Monitor, denoise
 from streamwsf.io.files.labels import profile_of
@@ -109,14 +110,30 @@ def waves(recording):
                 recordings.highpass(x, recording.fs, above_hz),
                 slice(round(40 * recording.fs), -round(5 * recording.fs)),
             )
-            noise = x.std() * np.random.default_rng(0).standard_normal(len(x))
-            left = recordings.highpass(denoise(x + noise, recording.fs, profile).denoised - x, recording.fs, above_hz)
-            yield f"SNR improvement for `{profile}`, white noise at 0 dB", 10 * np.log10(x.var() / left[part].var())
+            white = np.random.default_rng(0).standard_normal(len(x))
+            slow = signal.sosfilt(
+                signal.butter(3, [above_hz, 10 * above_hz], "band", fs=recording.fs, output="sos"), white
+            )
+            for kind, noise, snr_db in (("white", white, 0), ("in-band", slow, 10)):
+                block = denoise(x + noise * x.std() / noise.std() * 10 ** (-snr_db / 20), recording.fs, profile)
+                left, case = (
+                    recordings.highpass(block.denoised - x, recording.fs, above_hz)[part],
+                    f"`{profile}`, {kind} noise at {snr_db} dB",
+                )
+                yield f"Truth within the error band of {case}", Share(np.mean(np.abs(left) <= block.uncertainty[part]))
+                if kind == "white":
+                    yield f"SNR improvement for {case}", 10 * np.log10(x.var() / left.var())
+
+
+class Share(float):
+    """Of a record's samples."""
 
 
 def cell(values) -> str:
     if not values:
         return "none"
+    if isinstance(values[0], Share):
+        return f"{100 * np.median(values):.0f} %, of {len(values)}"
     if isinstance(values[0], float):
         return f"{np.median(values):.1f} dB, of {len(values)}"
     return f"{sum(values)} of {len(values)}"

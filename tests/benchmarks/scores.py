@@ -45,6 +45,18 @@ def ventricular_beats_kept(record: Record, denoised):
     return np.array(kept, bool)
 
 
+def ventricular_beats_bent(record: Record, noisy, denoised):
+    """For each ventricular beat, whether its RMS error has grown by more than a tenth of the beat's own RMS."""
+    rows = _around_beats(record, record.labels == "V", 0.1, 0.35)
+    before, after = (error(record, x, "")[rows].std(axis=1) for x in (noisy, denoised))
+    return after > before + 0.1 * record.clean[rows].std(axis=1)
+
+
+def within_band(record: Record, denoised, uncertainty):
+    """For each sample, whether the error band holds the truth."""
+    return (np.abs(error(record, denoised, "")) <= uncertainty)[scored(record)]
+
+
 def rate_hits(record: Record, rate):
     """For each second, whether the rate is within 10 % or 5 a minute of the annotated one. No reading is a miss."""
     part = scored(record)

@@ -49,7 +49,7 @@ def test_the_accuracy_benchmark_scores_a_stretch_of_a_record(script, folder):
     header, _, *rows = (line.strip("| ").split(" | ") for line in printed.splitlines() if line.startswith("|"))
     assert header[2:] == ["streamwsf", "causal band-pass", "stationary wavelet (offline)"]
     cells = {(measure, noise): values for measure, noise, *values in rows}
-    assert sum(measure == "SNR improvement" for measure, _ in cells) == 7
+    assert sum(measure == "SNR improvement" for measure, _ in cells) == 10
     ours, band_pass, _ = (float(cell.split()[0]) for cell in cells["SNR improvement", "white 0 dB"])
     # The band-pass lets 40 Hz of the 125 Hz of noise through, and distorts the signal as well.
     assert 0 < band_pass < 10 * np.log10(125 / 40) < ours
@@ -71,6 +71,9 @@ def test_the_scores_notice_a_bad_output(folder):
     assert scores.beats_shown(record, 0.4 * record.clean).tolist() == [False] * 25
     for wrong in (0.7 * record.clean, -record.clean):
         assert scores.ventricular_beats_kept(record, wrong).tolist() == [False] * 3
+    assert scores.ventricular_beats_bent(record, record.clean, 0.7 * record.clean).all()
+    assert not scores.ventricular_beats_bent(record, noisy, noisy).any()
+    assert scores.within_band(record, noisy, (noisy - record.clean).std()).mean() == pytest.approx(0.68, abs=0.03)
     for wrong in (np.nan, 84):
         assert scores.rate_hits(record, np.full(len(noisy), wrong)).tolist() == [False] * 20
 

@@ -208,7 +208,7 @@ def test_a_record_under_real_motion_comes_back_cleaner_with_its_error_band_and_o
     before, after = (without_wander(trace - record)[settled] for trace in (x, denoised[:, 0]))
     assert 20 * np.log10(before.std() / after.std()) >= 3
     assert np.isfinite(uncertainty).all()
-    assert (uncertainty[settled] > 0).all()
+    assert (uncertainty > 0).all()
     assert np.mean(abs(after) <= uncertainty[settled, 0]) >= 0.85
     assert np.mean(states == State.LOCKED) > 0.8
     assert np.median(orders[states == State.LOCKED]) > 5
