@@ -285,22 +285,14 @@ def _restore(e: Engine, buffer: Floats, bands: Floats, out: Floats) -> None:
     baseline.measure_power(trend, s, buffer)
     scale = max(fit.power, trend.signal_power - trend.residual_power, 1e-150)  # the usual beat may be the small one
     learned = fit.cycle * fit.weight_squared / fit.weight**2 if locked else 0.0
-    residual.restore(
-        e.bank,
-        s,
-        ShapeSummary(locked, scale, fit.stale, learned),
-        buffer,
-        bands,
-        out[OUT_DENOISED],
-        out[OUT_UNCERTAINTY],
-    )
+    shape = ShapeSummary(locked, scale, fit.stale, learned)
+    residual.restore(e.bank, s, shape, buffer, bands, out[OUT_DENOISED], out[OUT_UNCERTAINTY])
 
 
 @kernel
 def _plain_uncertainty(e: Engine, noisy: float, out: Floats) -> None:
-    uncertainty.estimate(
-        e.error, e.stream, noisy if e.locked_fit >= 0 else 1.0, out[OUT_DENOISED], out[OUT_UNCERTAINTY]
-    )
+    noisy = noisy if e.locked_fit >= 0 else 1.0
+    uncertainty.estimate(e.error, e.stream, noisy, out[OUT_DENOISED], out[OUT_UNCERTAINTY])
 
 
 @kernel

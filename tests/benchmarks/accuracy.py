@@ -113,7 +113,7 @@ def main() -> None:
     print(
         f"Records: {len(lengths_s)}, {sum(lengths_s) / 60:.0f} minutes in all, from {options.start:g} s on. "
         f"The first {scores.SETTLE_S} s and the last {scores.TAIL_S} s of each are not scored.\n"
-        "Decibels are the median record's; shares are of all beats, seconds or samples. The worst record is in brackets."
+        "Decibels are the median record's; shares are of all beats, seconds or samples. The worst is in brackets."
     )
     if options.plot:
         stretches.draw(worst, options.plot)

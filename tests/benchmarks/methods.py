@@ -1,4 +1,4 @@
-"""streamwsf, and what a user would pick instead. Each gives the cleaned ECG, its rate or None, and its error band or None."""
+"""streamwsf, and what a user would pick instead. Each gives the cleaned ECG, then its rate and error band or None."""
 
 from importlib.util import find_spec
 

@@ -47,7 +47,7 @@ def draw(record_path: Path, noise: Path, path: Path) -> None:
             INPUT,
             0.8,
             "Input",
-            f"MIT-BIH record {record.name}, plus recorded electrode motion at {SNR_DB} dB",
+            f"MIT-BIH {record.name}, plus recorded electrode motion at {SNR_DB} dB",
         ),
         (middle, denoised, OUTPUT, 1.3, "streamwsf", "live, at most 0.6 s behind, with its error band"),
         (below, record.clean, INK, 0.8, "Truth", "the record without the motion"),

@@ -77,7 +77,6 @@ def decide(g: Gate, weights: Singles, c: Context, buffer: Floats, bands: Floats,
             level = gate_features.level(gate_features.power_at(waveforms.residual, f))
             g.levels[(g.count + f) % RING] = level if c.locked else NO_LEAD
         g.count += count
-    g.levels[(g.count + AHEAD) % RING] = NO_LEAD
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Where the gate is held open, whatever its network gives: wherever the heart may do what the model lacks.
 
-The model is the only picture of the truth that the gate has. With no guard, the fitted network bent one ventricular
-beat in eight under heavy motion, and three quarters of those were beats that the engine knew to be unusual.
+The model is the only picture of the truth that the gate has. With no guard, a fitted network bends one ventricular
+beat in eight under heavy motion, and three quarters of those are beats that the engine knows to be unusual.
 """
 
 from __future__ import annotations
@@ -32,12 +32,9 @@ def for_every_band(c: Context, finest: Floats, time: float) -> float:
     if not c.locked or c.evidence.fibrillation > FIBRILLATION_SUSPECTED:
         return 1.0
     inner, outer = SPIKE_FRAMES
-    before, here, after = (
-        _energy(c, finest, time, -outer, -inner),
-        _energy(c, finest, time, -inner, inner),
-        _energy(c, finest, time, inner, outer),
-    )
-    return ramp(here / (max(before, after) + 1e-9), *SPIKE_ALONE) * ramp(here, *SPIKE_ENERGY)
+    beside = max(_energy(c, finest, time, -outer, -inner), _energy(c, finest, time, inner, outer))
+    here = _energy(c, finest, time, -inner, inner)
+    return ramp(here / (beside + 1e-9), *SPIKE_ALONE) * ramp(here, *SPIKE_ENERGY)
 
 
 @kernel
