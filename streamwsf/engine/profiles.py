@@ -229,7 +229,6 @@ RESP = replace(
     variability=0.15,
     gain_spread=0.6,
     wiener_error=0.6,
-    doubt=(0.15, 0.9),
     threshold=1.0,
     threshold_rise=2.0,
     openness=0.02,

@@ -243,7 +243,7 @@ def test_two_components_are_given_by_rising_fundamental_and_sum_to_the_model():
 def test_a_single_component_is_the_block_itself():
     block = Denoiser(100).process(recording("ecg", 100)[1])
     (component,) = block.components
-    for name in set(FIELDS) - {"denoised", "baseline", "quality", "state"}:
+    for name in set(FIELDS) - {"denoised", "uncertainty", "baseline", "quality", "state"}:
         np.testing.assert_array_equal(getattr(component, name), getattr(block, name))
 
 
