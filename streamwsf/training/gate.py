@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 DILATIONS = (1, 2, 4, 8, 16, 32)
 WIDTH = 48
-STEPS = 26_000
+STEPS = 20_000
 BATCH = 8
 AT_RISK = 1  # of a batch's pieces are drawn from the few with a ventricular beat that the guard misses
 STEPS_A_SCENE = 6

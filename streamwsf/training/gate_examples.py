@@ -24,7 +24,7 @@ from streamwsf.training.scene import FS, Scene, between, by_share, centred_band
 
 RATES = {100: 0.4, 128: 2, 200: 1, 250: 3.5, 300: 0.7, 360: 3, 500: 1.2, 1000: 0.2}
 DELAYS_S = {None: 24, 0.4: 1, 1.8: 1}
-SOURCES = {"one lead": 55, "two leads": 14, "fibrillating": 9, "recorded": 13, "eventful": 9}
+SOURCES = {"one lead": 53, "two leads": 21, "fibrillating": 6, "recorded": 12, "eventful": 8}
 # The share of each that gets noise other than white. Of the rest, `WHITE` of all get white noise.
 NOISY = {"one lead": 0.8, "two leads": 0.85, "fibrillating": 0.5, "recorded": 0.45, "eventful": 0.5}
 WHITE = 0.12

@@ -45,6 +45,7 @@ class Gate(Record):
     past: Annotated[Singles, MAX_PAST, MAX_WIDTH]
     count: int  # frame n is centred on the time n × `step`
     step: float
+    swing: guard.Swing
     frames: Annotated[list[Frame], RING]  # frame n is at n % RING
     levels: Annotated[Floats, RING]  # of the residual, in the frames to come
     elsewhere: Annotated[Floats, RING]  # the lowest such level in another lead of this heart
@@ -66,7 +67,8 @@ def decide(g: Gate, weights: Singles, c: Context, buffer: Floats, bands: Floats,
         waveforms = gate_features.resample(c, buffer, g.count * g.step, work[2 * GROUP :])
         for f in range(count):
             frame, time = g.frames[(g.count + f) % RING], (g.count + f) * g.step
-            frame.guard, frame.beat_guard = guard.for_every_band(c, bands[0], time), guard.for_beats(c, time)
+            frame.guard = guard.for_every_band(c, bands[0], time)
+            frame.beat_guard = guard.for_beat_bands(g.swing, c, buffer, waveforms, f, time)
             gate_features.describe(c, buffer, bands, waveforms, f, time, _other_leads(g, g.count + f), inputs[f])
             copy(frame.features[:], inputs[f, :FEATURES])
             frame.scale, frame.residual = c.scale, _residual_rms(waveforms, f)
