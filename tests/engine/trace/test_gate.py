@@ -96,3 +96,21 @@ def test_the_baseline_does_not_follow_a_bigeminy():
     added = denoise(noisy(clean, 0.01) + 0.3 * np.sin(2 * np.pi * 0.13 * TIMES), FS).denoised - clean
     seen = between(usual, 25, 77)
     assert np.ptp([mean_beat(added, seen, offset_s) for offset_s in (-0.3, 0.12, 0.45, 0.85, 1.3)]) < 0.04
+
+
+def test_a_polymorphic_tachycardia_is_not_smoothed():
+    run = 40 + np.cumsum(np.full(50, 0.36))
+    shapes = [
+        [
+            (at, width * (1 + 0.2 * np.sin(k)), height * (1 + 0.4 * np.cos(1.7 * k + at * 30)))
+            for at, width, height in VENTRICULAR
+        ]
+        for k in range(len(run))
+    ]
+    clean = ecg(BEATS[BEATS < 40], FS, 80) + sum(waves(run[k : k + 1], shape, FS, 80) for k, shape in enumerate(shapes))
+    assert error(denoise(noisy(clean), FS).denoised[41 * FS : 57 * FS], clean[41 * FS : 57 * FS], FS) < 0.1
+
+
+def test_light_motion_goes_too():
+    x = noisy(CLEAN, 0.005) + 0.35 * NOISES["motion"]
+    assert error(denoise(x, FS).denoised[SETTLED], CLEAN[SETTLED], FS) < 0.6 * error(x[SETTLED], CLEAN[SETTLED], FS)
