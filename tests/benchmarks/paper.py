@@ -188,7 +188,7 @@ def main():
     rng = np.random.default_rng(0)
     try:
         for file in filter(None, [*options.ppg, *options.fantasia, options.fetal, Path(__file__)]):
-            safely.check_outputs([file], [options.page])
+            safely.prepare_outputs([file], [options.page])
         recorded = [*(fantasia(options.fantasia) if options.fantasia else ())]
         recorded += fetal(options.fetal) if options.fetal else ()
         parts = [*head, *orders(options.runs, rng), *pulses(options.ppg, options.shapes, rng), *recorded]
