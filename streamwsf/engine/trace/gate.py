@@ -68,6 +68,7 @@ def decide(g: Gate, weights: Singles, c: Context, buffer: Floats, bands: Floats,
         for f in range(count):
             frame, time = g.frames[(g.count + f) % RING], (g.count + f) * g.step
             frame.guard = guard.for_every_band(c, bands[0], time)
+            frame.uncertainty = c.scale * guard.least_uncertainty(c, buffer, time)
             frame.beat_guard = guard.for_beat_bands(g.swing, c, buffer, waveforms, f, time)
             gate_features.describe(c, buffer, bands, waveforms, f, time, _other_leads(g, g.count + f), inputs[f])
             copy(frame.features[:], inputs[f, :FEATURES])
@@ -106,7 +107,7 @@ def _set_weights(frame: Frame, outputs: Floats) -> None:
     weights[MERGING] = 1.0 - guarded * sigmoid(-outputs[BANDS])
     by_shape = math.exp(clip(outputs[BY_SHAPE], -MOST_EXPONENT, MOST_EXPONENT))
     by_residual = math.exp(clip(outputs[BY_RESIDUAL], -MOST_EXPONENT, MOST_EXPONENT)) * frame.residual
-    frame.uncertainty = frame.scale * (by_shape + by_residual)
+    frame.uncertainty = max(frame.uncertainty, frame.scale * (by_shape + by_residual))
 
 
 @kernel

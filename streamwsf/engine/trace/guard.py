@@ -9,6 +9,8 @@ Each pair of constants is where a guard begins, and where it is complete.
 
 from __future__ import annotations
 
+import math
+
 from streamwsf.dsp.basics import dot, ramp, sigmoid
 from streamwsf.dsp.jit import Floats, kernel
 from streamwsf.dsp.records import Record
@@ -37,7 +39,8 @@ SWING_AHEAD_FRAMES, SWING_HOLD_FRAMES, LATELY_FRAMES = 3, 2.5, 45.0
 SWING_ODDS = 8.0  # a candidate on a lone swing counts as so many times likelier, since erasing it would hide much
 PAUSE_PERIODS = (1.35, 1.6)
 IRREGULAR, ECTOPIC = (0.06, 0.12), (0.1, 0.2)  # an arrhythmia's irregularity, or its share of unusual beats
-QUIET, QUIET_IN_ARRHYTHMIA = (0.0075, 0.003), (0.3, 0.05)  # the detector's noise
+QUIET, QUIET_IN_ARRHYTHMIA = (0.0075, 0.003), (0.3, 0.15)  # the detector's noise
+BAND_PER_NOISE = 2.0  # two deviations over the shape's RMS, for each square root of the detector's noise
 
 
 class Swing(Record):
@@ -65,9 +68,10 @@ def _energy(c: Context, band: Floats, time: float, first: float, last: float) ->
 @kernel
 def for_beat_bands(swing: Swing, c: Context, buffer: Floats, w: Waveforms, frame: int, time: float) -> float:
     """The least gain for the bands from `FIRST_BAND` on. Call it once for each `frame` of the waveforms."""
-    last, noise = sequence.last_before(c.sequence, time), buffer[NOISY, place(c.s, time, 1.5 * AHEAD)]
-    beats = max(_doubtful_beats(c, last, time), _rejected_candidates(c, time, _lone_swing(swing, w, frame)))
-    return max(beats, _pause(c, last), _quiet_lead(c, noise))
+    last, noise = sequence.last_before(c.sequence, time), _noise_at(c, buffer, time)
+    lone = _lone_swing(swing, w, frame) * (c.evidence.others == 0)  # with other leads, their evidence settles it
+    beats = max(_doubtful_beats(c, last, time), _rejected_candidates(c, time, lone))
+    return max(beats, _pause(c, last), ramp(noise, *QUIET), _atrial_waves(c, noise))
 
 
 @kernel
@@ -113,7 +117,20 @@ def _pause(c: Context, last: int) -> float:
 
 
 @kernel
-def _quiet_lead(c: Context, noise: float) -> float:
-    """With little noise the residual is the heart's. In an arrhythmia it holds atrial waves, which look like noise."""
+def _atrial_waves(c: Context, noise: float) -> float:
+    """In an arrhythmia the residual holds atrial waves, which look like light noise."""
     arrhythmic = max(ramp(c.rhythm.irregularity, *IRREGULAR), ramp(c.rhythm.unusual_share, *ECTOPIC))
-    return max(ramp(noise, *QUIET), arrhythmic * ramp(noise, *QUIET_IN_ARRHYTHMIA))
+    return arrhythmic * ramp(noise, *QUIET_IN_ARRHYTHMIA)
+
+
+@kernel
+def least_uncertainty(c: Context, buffer: Floats, time: float) -> float:
+    """Over the scale. What is left in as atrial waves may all be noise."""
+    noise = _noise_at(c, buffer, time)
+    return BAND_PER_NOISE * math.sqrt(noise) * _atrial_waves(c, noise)
+
+
+@kernel
+def _noise_at(c: Context, buffer: Floats, time: float) -> float:
+    """The detector's estimate is for the last second or so, and is therefore read ahead."""
+    return float(buffer[NOISY, place(c.s, time, 1.5 * AHEAD)])
