@@ -18,7 +18,7 @@ from numpy.random import Generator
 
 from streamwsf.dsp.jit import Floats
 from streamwsf.dsp.network import arranged
-from streamwsf.engine.beats.decider import FEATURES, IS_BEAT, IS_USUAL, KEPT, Features
+from streamwsf.engine.beats.decider import FEATURES, IS_BEAT, IS_USUAL, KEPT, PER_LOG_ODDS, Features
 from streamwsf.training import artefacts, hearts, network
 from streamwsf.training.patients import Patients
 from streamwsf.training.running import Engines
@@ -26,13 +26,13 @@ from streamwsf.training.scene import FS, Scene, between, by_share, interrupted, 
 
 log = logging.getLogger(__name__)
 
-PER_LOG_ODDS = 0.25
 WIDTH = 32
 STEPS = 9000  # in each round
 ROUNDS = (1 / 30, 1 / 6, 1 / 6)  # the scenes that each adds, for a step
 BATCH = 512
 LENGTH = round(50 * FS)
 SOURCES = {"eventful": 46, "one lead": 22, "two leads": 16, "stopped": 11, "gain changed": 5}
+BLOCKED, IN_ATRIAL_FIBRILLATION = 0.3, 0.1  # shares of the screened scenes. A block puts P waves where beats are due.
 NOISY, SWAMPED = 0.72, 0.08  # shares of the scenes with noise, and with a burst that dwarfs the heart
 NEAR_S, FAR_S = 0.1, 0.13  # a candidate is a beat up to the first, and none from the second
 # The detector was fitted to these same patients. On new ones it is often too sure or too doubtful throughout, so many
@@ -41,7 +41,7 @@ SHIFTS = {-4.5: 1, -3.0: 1.5, -1.5: 1.5, 0.0: 5, 1.5: 1.5, 3.0: 1.2}
 # What an error costs, against 1 for a missed beat, which the gate's guard leaves in the trace.
 FALSE_COST, ASYSTOLE_COST = 1.4, 3.0
 ASYSTOLE_S = (1.5, 10.0)  # after the last beat. Later, false beats that have given a lock look just like true ones.
-LATE_COST = 0.5
+LATE_COST = 0.5  # of a false beat after that
 FIBRILLATION_COST = 0.3  # what is labelled a fibrillation often has beats in it
 SWAMPED_RMS = 1.0  # in noise of this many complexes, a candidate that falls on a beat does so by chance
 
@@ -50,8 +50,8 @@ def _scene(rng: Generator, patients: Patients) -> Scene:
     source = by_share(rng, SOURCES)
     if source == "eventful":
         return patients.eventful(rng, LENGTH)
-    scene = patients.clean(rng, LENGTH, 1 + (source == "two leads"), 0.3, rng.random() < 0.1)
-    if source.endswith(("lead", "leads")):
+    scene = patients.clean(rng, LENGTH, 1 + (source == "two leads"), BLOCKED, rng.random() < IN_ATRIAL_FIBRILLATION)
+    if source in ("one lead", "two leads"):
         return scene
     scene = replace(scene, x=scene.x[:, 0])
     if source == "stopped":

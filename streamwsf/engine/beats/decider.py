@@ -21,7 +21,8 @@ from streamwsf.engine.beats.templates import Templates
 from streamwsf.engine.stream import Stream
 
 IS_BEAT, IS_USUAL = 0, 1  # the classifier's outputs, as log-odds
-USUAL_INTERVAL_S = 0.66
+PER_LOG_ODDS = 0.25  # brings log-odds of ±8 to the range of the other features
+USUAL_INTERVAL_S = 0.66  # the middle of the intervals, on a log scale
 KEPT = 16  # decisions
 
 
@@ -93,12 +94,12 @@ def decide(d: Decider, weights: Singles, beat: Beat, features: Features, final: 
 def features_of(beat: Beat, before: Beat, t: Templates, r: Rhythm, s: Stream) -> Features:
     interval, remembered = max(beat.seen - before.seen, 1.0), templates.remembered(t, s)
     return Features(
-        detected=0.25 * clip(beat.detected, -8.0, 8.0),
-        added_by_other_leads=0.25 * clip(beat.detected - beat.detected_alone, -8.0, 8.0),
+        detected=PER_LOG_ODDS * clip(beat.detected, -8.0, 8.0),
+        added_by_other_leads=PER_LOG_ODDS * clip(beat.detected - beat.detected_alone, -8.0, 8.0),
         pooled=1.0 * beat.pooled,
         noise=0.5 * math.log(beat.noise + 0.003) + 1.5,
-        ventricular=0.25 * clip(beat.ventricular, -8.0, 8.0),
-        usual_is_ventricular=0.25 * clip(t.slots[t.main].ventricular, -8.0, 8.0) * (t.main >= 0),
+        ventricular=PER_LOG_ODDS * clip(beat.ventricular, -8.0, 8.0),
+        usual_is_ventricular=PER_LOG_ODDS * clip(t.slots[t.main].ventricular, -8.0, 8.0) * (t.main >= 0),
         usual_remembered=remembered,
         matches_usual=1.0 * (t.main >= 0) * (beat.slot == t.main),
         matches_established=1.0 * templates.established(t, beat),
@@ -116,7 +117,7 @@ def features_of(beat: Beat, before: Beat, t: Templates, r: Rhythm, s: Stream) ->
         unusual_share=3.0 * r.unusual_share,
         ridge_cycles=2.0 * _log_ratio(interval * beat.ridge_hz / s.fs),
         support=2.0 * beat.support,
-        before_detected=0.25 * clip(before.detected, -8.0, 8.0),
+        before_detected=PER_LOG_ODDS * clip(before.detected, -8.0, 8.0),
         before_usual=1.0 * before.usual,
         before_periods=2.0 * _log_ratio(before.periods),
         before_size=clip(before.size, -3.0, 3.0) * remembered,

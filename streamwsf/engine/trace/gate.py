@@ -26,12 +26,12 @@ from streamwsf.engine.trace.residual import BANDS, DRAWN, FAST, KEPT, MERGING, S
 # band over the shape's RMS, and over the residual's.
 SHRINK, RECALL, FAST_SHARE, BY_SHAPE, BY_RESIDUAL = range(BANDS + 1, BANDS + 6)
 OUTPUTS = BANDS + 6
-MOST_EXPONENT = 6.0
+MOST_EXPONENT = 6.0  # bounds those logarithms, so that the band stays finite
 RING = 32  # frames: the longest hop, and the look-ahead
 
 
 class Frame(Record):
-    features: Annotated[Floats, FEATURES]
+    features: Annotated[Floats, FEATURES]  # kept for `training.gate_examples`
     guard: float  # the least gain of any band
     beat_guard: float  # and of those that hold most of a beat
     scale: float
